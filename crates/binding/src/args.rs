@@ -1,0 +1,1 @@
+//! Checked arguments from JavaScript.

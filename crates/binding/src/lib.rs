@@ -1,0 +1,6 @@
+//! The Node-API face of `tidepoll-poll`, and the hooks into the host's event loop.
+
+pub mod args;
+pub mod fd;
+pub mod selector;
+pub mod socket;
