@@ -1,1 +1,3 @@
 //! Calls on plain descriptors.
+
+pub mod raw;

@@ -1,0 +1,48 @@
+//! One system call each, on a descriptor that JavaScript owns.
+
+use std::io;
+
+use napi::Result;
+use napi_derive::napi;
+use tidepoll_poll::{RawDescriptor, errno, fd};
+
+use crate::args::{Bytes, View, descriptor};
+
+/// Makes a pipe, and stores its reader and its writer in `ends`.
+#[napi(catch_unwind)]
+pub fn fd_pipe(#[napi(ts_arg_type = "Float64Array")] ends: View<f64>) -> Result<i32> {
+    store_pair(ends, fd::pipe)
+}
+
+/// Makes two connected sockets, and stores them in `ends`.
+#[napi(catch_unwind)]
+pub fn fd_socket_pair(#[napi(ts_arg_type = "Float64Array")] ends: View<f64>) -> Result<i32> {
+    store_pair(ends, fd::socket_pair)
+}
+
+fn store_pair(mut ends: View<f64>, make: fn() -> io::Result<[RawDescriptor; 2]>) -> Result<i32> {
+    // Checked first, so that a bad array leaks no descriptors.
+    let ends = ends.range(0.0, 2.0)?;
+    Ok(errno::status(make().map(|pair| {
+        ends.copy_from_slice(&pair.map(|end| end as f64))
+    })))
+}
+
+/// Closes a descriptor.
+#[napi(catch_unwind)]
+pub fn fd_close(fd: f64) -> Result<i32> {
+    Ok(errno::status(fd::close(descriptor(fd)?)))
+}
+
+/// Reads once.
+#[napi(catch_unwind)]
+pub fn fd_read(fd: f64, #[napi(ts_arg_type = "Uint8Array")] mut buffer: Bytes) -> Result<f64> {
+    let result = fd::read(descriptor(fd)?, buffer.as_mut_slice());
+    Ok(errno::number(result))
+}
+
+/// Writes once.
+#[napi(catch_unwind)]
+pub fn fd_write(fd: f64, #[napi(ts_arg_type = "Uint8Array")] bytes: Bytes) -> Result<f64> {
+    Ok(errno::number(fd::write(descriptor(fd)?, bytes.as_slice())))
+}

@@ -1,0 +1,16 @@
+//! Descriptors on Linux, macOS and FreeBSD.
+
+use std::io;
+
+use crate::errno::uninterrupted;
+
+pub mod raw;
+mod sigpipe;
+
+/// Makes a call that reports failure as -1, again if a signal interrupts it.
+fn retry<T: PartialEq + From<i8>>(mut call: impl FnMut() -> T) -> io::Result<T> {
+    uninterrupted(|| match call() {
+        failure if failure == T::from(-1) => Err(io::Error::last_os_error()),
+        result => Ok(result),
+    })
+}

@@ -1,0 +1,46 @@
+//! Keeps `SIGPIPE` from ending the process, without changing how the process handles it.
+
+use std::os::fd::RawFd;
+use std::{io, mem, ptr};
+
+/// Runs `write`, which writes to `fd`.
+///
+/// Node.js starts with the signal ignored, but makes it fatal when a last listener for it is
+/// removed, and other hosts promise nothing. So the action is looked up every time.
+pub fn suppress(fd: RawFd, write: impl FnOnce() -> io::Result<usize>) -> io::Result<usize> {
+    // SAFETY: zeroes are a valid `sigaction`, and a null new action only reads the current one.
+    let fatal = unsafe {
+        let mut action: libc::sigaction = mem::zeroed();
+        libc::sigaction(libc::SIGPIPE, ptr::null(), &mut action);
+        action.sa_sigaction == libc::SIG_DFL
+    };
+    if fatal { shielded(fd, write) } else { write() }
+}
+
+/// The signal goes to the writing thread, so that thread can hold it back and discard it.
+#[cfg(not(target_vendor = "apple"))]
+fn shielded(_: RawFd, write: impl FnOnce() -> io::Result<usize>) -> io::Result<usize> {
+    // SAFETY: zeroes are valid for these structures, and each pointer is to a live local.
+    unsafe {
+        let mut only_sigpipe: libc::sigset_t = mem::zeroed();
+        let mut before: libc::sigset_t = mem::zeroed();
+        libc::sigemptyset(&mut only_sigpipe);
+        libc::sigaddset(&mut only_sigpipe, libc::SIGPIPE);
+        libc::pthread_sigmask(libc::SIG_BLOCK, &only_sigpipe, &mut before);
+        let result = write();
+        // Whatever the result: a write that the reader cuts short raises the signal too.
+        let at_once: libc::timespec = mem::zeroed();
+        let _ = super::retry(|| libc::sigtimedwait(&only_sigpipe, ptr::null_mut(), &at_once));
+        libc::pthread_sigmask(libc::SIG_SETMASK, &before, ptr::null_mut());
+        result
+    }
+}
+
+/// The signal goes to the whole process here, but a descriptor can opt out of it.
+#[cfg(target_vendor = "apple")]
+fn shielded(fd: RawFd, write: impl FnOnce() -> io::Result<usize>) -> io::Result<usize> {
+    const F_SETNOSIGPIPE: libc::c_int = 73;
+    // SAFETY: the call touches no memory. If `fd` is bad, the write says so.
+    unsafe { libc::fcntl(fd, F_SETNOSIGPIPE, 1) };
+    write()
+}

@@ -1,0 +1,3 @@
+//! Sockets and handles on Windows.
+
+pub mod raw;

@@ -1,0 +1,65 @@
+//! One Winsock call each, on a socket that the caller owns.
+
+use std::io::{self, Read, Write};
+use std::mem::ManuallyDrop;
+use std::net::{Ipv4Addr, TcpListener, TcpStream};
+use std::os::windows::io::{FromRawSocket, IntoRawSocket, RawSocket};
+
+use windows_sys::Win32::Networking::WinSock::{SOCKET, closesocket};
+
+/// Winsock takes a send of any size whole while its buffer has room for one byte, so only a limit
+/// on each call gives back-pressure.
+const MAX_SEND: usize = 256 * 1024;
+
+/// Makes a socket pair, since Windows cannot poll its own pipes.
+pub fn pipe() -> io::Result<[RawSocket; 2]> {
+    socket_pair()
+}
+
+/// Makes two connected, non-blocking stream sockets.
+pub fn socket_pair() -> io::Result<[RawSocket; 2]> {
+    Ok(stream_pair()?.map(IntoRawSocket::into_raw_socket))
+}
+
+/// Winsock has no `socketpair`, so this is a TCP connection over loopback.
+pub fn stream_pair() -> io::Result<[TcpStream; 2]> {
+    let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?;
+    let connected = TcpStream::connect(listener.local_addr()?)?;
+    let ours = connected.local_addr()?;
+    // Another process may have reached the port first. Our own connection is queued behind it.
+    let accepted = loop {
+        let (stream, peer) = listener.accept()?;
+        if peer == ours {
+            break stream;
+        }
+    };
+    for stream in [&accepted, &connected] {
+        stream.set_nodelay(true)?;
+        stream.set_nonblocking(true)?;
+    }
+    Ok([accepted, connected])
+}
+
+/// Closes `socket`.
+pub fn close(socket: RawSocket) -> io::Result<()> {
+    // SAFETY: the call touches no memory, and Winsock checks the number.
+    match unsafe { closesocket(socket as SOCKET) } {
+        0 => Ok(()),
+        _ => Err(io::Error::last_os_error()),
+    }
+}
+
+/// Reads once. A count of 0 is the end of the stream.
+pub fn read(socket: RawSocket, buffer: &mut [u8]) -> io::Result<usize> {
+    borrow(socket).read(buffer)
+}
+
+/// Writes once.
+pub fn write(socket: RawSocket, bytes: &[u8]) -> io::Result<usize> {
+    borrow(socket).write(&bytes[..bytes.len().min(MAX_SEND)])
+}
+
+fn borrow(socket: RawSocket) -> ManuallyDrop<TcpStream> {
+    // SAFETY: the stream is never dropped, and Winsock checks the number at each call.
+    ManuallyDrop::new(unsafe { TcpStream::from_raw_socket(socket) })
+}
