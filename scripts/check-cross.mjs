@@ -1,0 +1,22 @@
+// npm run check:cross [-- macos freebsd windows]
+//
+// Runs clippy for the platforms that the host cannot run.
+
+import { crossCargo } from './lib/cross.mjs';
+import { attempt, fail } from './lib/run.mjs';
+
+const TARGETS = {
+  macos: 'aarch64-apple-darwin',
+  freebsd: 'x86_64-unknown-freebsd',
+  windows: 'x86_64-pc-windows-msvc',
+};
+
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(TARGETS);
+for (const name of names) {
+  const target = TARGETS[name] ?? fail(`${name} is none of ${Object.keys(TARGETS).join(', ')}.`);
+  const { cargo, env } = await crossCargo(target);
+  const clippy = cargo('clippy', '--quiet', '--workspace', '--all-targets', '--', '-D', 'warnings');
+  const { ok } = await attempt(clippy, { env, echo: true });
+  console.log(`${target}: ${ok ? 'clean' : 'FAILED'}`);
+  if (!ok) process.exitCode = 1;
+}
