@@ -1,0 +1,48 @@
+#pragma once
+
+#include <netinet/in.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "check.h"
+
+// A server that owes an answer and is silent for this long has failed.
+enum { STALL_SECONDS = 10 };
+enum { MAX_MESSAGE = 64 * 1024 };
+
+struct options {
+  // The server's port on 127.0.0.1.
+  int port;
+  // The server's process, whose CPU time is read.
+  int pid;
+  // Connections, or datagrams in flight.
+  int concurrency;
+  // Bytes in a message.
+  int size;
+  double seconds;
+};
+
+// meter.c
+void meter_start(const struct options *options);
+// Counts finished round trips, and returns whether to start more.
+bool meter_count(long round_trips);
+// The same for one round trip that began when the one before it ended, keeping its duration.
+bool meter_lap(void);
+void meter_print(void);
+
+// load.c
+// The bytes of a message. They differ with its number, so a stale or misdirected answer shows.
+const char *message(uint64_t number);
+// A blocking socket, connected to the server from the address `source`.
+int dial(int type, uint32_t source, int port);
+// Ends the program if a receive timed out or failed.
+long received(long result);
+
+// The workloads.
+void run_echo(const struct options *options);
+void run_accept(const struct options *options);
+void run_latency(const struct options *options);
+void run_hold(const struct options *options);
+void run_udp(const struct options *options);
+void run_eventfd(const struct options *options);
