@@ -1,0 +1,133 @@
+// What `npm start` runs: echo-server.mjs on each polling system, and the same server on node:net,
+// each in a process of its own under 256 connections. Every echoed byte is checked.
+
+import { fork } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import { connect, createServer } from 'node:net';
+import { createInterface } from 'node:readline';
+import { fileURLToPath } from 'node:url';
+import { createRuntime, FileDescriptorPoller, IO, systems } from 'tidepoll';
+
+const CONNECTIONS = 256;
+const MESSAGE_BYTES = 64;
+const WARM_UP_MESSAGES = 100;
+const MESSAGES = 200;
+const STALL_MS = 30_000;
+const NODE_NET = 'node:net';
+
+/** The child's side: runs one server, and tells the parent its CPU time when asked. */
+async function serve(name) {
+  process.on('message', () => process.send(process.cpuUsage()));
+  process.on('disconnect', () => process.exit());
+  if (name !== NODE_NET) return import('./echo-server.mjs');
+  const server = createServer({ noDelay: true }, (socket) => socket.pipe(socket));
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  console.log(`listening on port ${server.address().port}`);
+}
+
+/** Sends `count` random messages, each after the one before has come back unchanged. */
+function converse(socket, count) {
+  const script = randomBytes(count * MESSAGE_BYTES);
+  let sent = 0;
+  let echoed = 0;
+  const send = () => {
+    socket.write(script.subarray(sent, sent + MESSAGE_BYTES));
+    sent += MESSAGE_BYTES;
+  };
+  return new Promise((resolve, reject) => {
+    const listeners = {
+      data(bytes) {
+        const expected = script.subarray(echoed, Math.min(echoed + bytes.length, sent));
+        if (!bytes.equals(expected)) return reject(new Error('the server sent wrong bytes'));
+        echoed += bytes.length;
+        if (echoed < sent) return;
+        if (sent < script.length) return send();
+        for (const [event, listener] of Object.entries(listeners)) socket.off(event, listener);
+        resolve();
+      },
+      error: reject,
+      end: () => reject(new Error('the server closed a connection')),
+      timeout: () => reject(new Error('the server stopped answering')),
+    };
+    for (const [event, listener] of Object.entries(listeners)) socket.on(event, listener);
+    send();
+  });
+}
+
+async function measure(server) {
+  const [line] = await once(createInterface(server.stdout), 'line');
+  const port = Number(/\d+$/.exec(line)[0]);
+  const cpuSeconds = async () => {
+    server.send('cpu');
+    const [{ user, system }] = await once(server, 'message');
+    return (user + system) / 1e6;
+  };
+
+  const sockets = [];
+  // One at a time, as some systems refuse a burst that is longer than their backlog.
+  while (sockets.length < CONNECTIONS) {
+    const socket = connect({ host: '127.0.0.1', port, noDelay: true, timeout: STALL_MS });
+    await once(socket, 'connect');
+    sockets.push(socket);
+  }
+  const load = (count) => Promise.all(sockets.map((socket) => converse(socket, count)));
+  await load(WARM_UP_MESSAGES);
+  const before = await cpuSeconds();
+  await load(MESSAGES);
+  const used = (await cpuSeconds()) - before;
+  await Promise.all(sockets.map((socket) => once(socket.end(), 'close')));
+  return (CONNECTIONS * MESSAGES) / used;
+}
+
+/** Round trips per second of the server's CPU time. */
+async function run(name) {
+  const server = fork(fileURLToPath(import.meta.url), {
+    env: { ...process.env, ECHO_DEMO_SERVER: name, TIDEPOLL_SYSTEM: name },
+    stdio: ['ignore', 'pipe', 'inherit', 'ipc'],
+  });
+  const exited = once(server, 'exit');
+  const died = exited.then(([status, signal]) => {
+    throw new Error(`the server ended with ${signal ?? `status ${status}`}`);
+  });
+  try {
+    return await Promise.race([measure(server), died]);
+  } catch (cause) {
+    throw new Error(`The echo server on ${name} failed: ${cause.message}`, { cause });
+  } finally {
+    server.kill();
+    await exited;
+  }
+}
+
+async function watchesDescriptors(system) {
+  const runtime = createRuntime({ system });
+  const poller = await runtime.runPromise(IO.poller(FileDescriptorPoller));
+  await runtime.shutdown();
+  return poller !== undefined;
+}
+
+async function main() {
+  const print = (name, ...cells) =>
+    console.log(name.padEnd(18) + cells.map((cell) => cell.padStart(18)).join(''));
+  const whole = (value) => Math.round(value).toLocaleString('en-US');
+  const report = (name, rate, baseline) =>
+    print(name, whole(CONNECTIONS * MESSAGES), whole(rate), `${(rate / baseline).toFixed(2)}x`);
+
+  console.log(`Echo on loopback: ${CONNECTIONS} connections, ${MESSAGE_BYTES}-byte messages\n`);
+  print('server', 'round trips', 'per CPU second', `vs ${NODE_NET}`);
+  const baseline = await run(NODE_NET);
+  report(NODE_NET, baseline, baseline);
+  for (const { name, available, reason, system } of systems()) {
+    if (!available) {
+      console.log(`${`tidepoll (${name})`.padEnd(18)}not available: ${reason}`);
+    } else if (await watchesDescriptors(system)) {
+      report(`tidepoll (${name})`, await run(name), baseline);
+    }
+  }
+  console.log('\nEvery byte came back as it was sent.');
+  console.log('This is one short run. `npm run bench` measures with care.');
+}
+
+const { ECHO_DEMO_SERVER } = process.env;
+await (ECHO_DEMO_SERVER === undefined ? main() : serve(ECHO_DEMO_SERVER));
