@@ -1,0 +1,84 @@
+// A benchmark's figures are worth something only if its generator refuses a wrong server.
+
+import { createSocket } from 'node:dgram';
+import { once } from 'node:events';
+import { createServer } from 'node:net';
+import ava from 'ava';
+import { compileNative, LOAD } from '../../bench/lib/setup.mjs';
+import { attempt } from '../../scripts/lib/run.mjs';
+
+const onLinux = process.platform === 'linux';
+const test = onLinux ? ava : (title, body) => ava.skip(`${title} (needs epoll)`, body);
+if (onLinux) ava.before(compileNative);
+
+async function load(t, workload, answer) {
+  let server;
+  if (workload === 'udp') {
+    server = createSocket('udp4', (bytes, from) => {
+      server.send(answer(bytes), from.port, from.address);
+    }).bind(0, '127.0.0.1');
+  } else {
+    server = createServer((socket) => {
+      // A generator that has found a fault exits with bytes unread, which resets the connection.
+      socket.on('error', () => {});
+      socket.on('data', (bytes) => socket.write(answer(bytes, socket)));
+    }).listen(0, '127.0.0.1');
+  }
+  t.teardown(() => server.close());
+  await once(server, 'listening');
+  return attempt([LOAD, workload, server.address().port, process.pid, 4, 64, 0.02].map(String));
+}
+
+/** Echoes faithfully until the load is under way. */
+function goingWrong(fault) {
+  let answered = 0;
+  return (bytes, socket) => (answered++ === 4 ? fault(bytes, socket) : bytes);
+}
+
+for (const workload of ['echo', 'accept', 'latency', 'udp']) {
+  test(`the ${workload} load counts what a faithful server answers`, async (t) => {
+    let answered = 0;
+    const { ok, stdout, output } = await load(t, workload, (bytes) => {
+      answered += bytes.length / 64;
+      return bytes;
+    });
+    t.true(ok, output);
+    const { count, total, seconds, cpuSeconds } = JSON.parse(stdout);
+    t.true(count > 0 && count < total && total <= answered, `${stdout} of ${answered}`);
+    t.true(seconds >= 0.02 && cpuSeconds >= 0, stdout);
+  });
+
+  test(`the ${workload} load fails on one flipped bit`, async (t) => {
+    const flip = (bytes) => bytes.map((byte, index) => (index === 63 ? byte ^ 1 : byte));
+    const { ok, output } = await load(t, workload, goingWrong(flip));
+    t.false(ok);
+    t.regex(output, /wrong bytes/);
+  });
+}
+
+test("the load fails on another connection's answer", async (t) => {
+  let first;
+  const { ok, output } = await load(t, 'echo', (bytes) => {
+    first ??= bytes;
+    return first;
+  });
+  t.false(ok);
+  t.regex(output, /wrong bytes/);
+});
+
+test('the load fails on a surplus byte', async (t) => {
+  const lengthen = (bytes) => Buffer.concat([bytes, Buffer.of(0)]);
+  const { ok, output } = await load(t, 'echo', goingWrong(lengthen));
+  t.false(ok);
+  t.regex(output, /more than it was sent/);
+});
+
+test('the load fails when a connection is closed unanswered', async (t) => {
+  const drop = (bytes, socket) => {
+    socket.destroy();
+    return bytes;
+  };
+  const { ok, output } = await load(t, 'echo', goingWrong(drop));
+  t.false(ok);
+  t.regex(output, /closed before it had answered/);
+});

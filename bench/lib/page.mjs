@@ -1,0 +1,48 @@
+// Rewrites the measured part of docs/performance.md, and its chart.
+
+import { readFileSync, writeFileSync } from 'node:fs';
+import { availableParallelism, cpus, release } from 'node:os';
+import { join } from 'node:path';
+import { fail, root } from '../../scripts/lib/run.mjs';
+import { chart } from './chart.mjs';
+import { BUN_PACKAGE, peerVersion } from './setup.mjs';
+import { rowTable, targetTable } from './tables.mjs';
+
+const PAGE = join(root, 'docs', 'performance.md');
+const CHART = 'performance.svg';
+const MEASURED_PART = /(?<=<!-- results:start -->\n)[\s\S]*(?=<!-- results:end -->)/;
+
+export function readPage() {
+  const page = readFileSync(PAGE, 'utf8');
+  if (!MEASURED_PART.test(page)) fail(`${PAGE} has lost its results:start or results:end comment.`);
+  return page;
+}
+
+function conditions({ rounds, seconds, warmup, args }, defaultSystem) {
+  const peers = Object.entries({ Bun: BUN_PACKAGE, Effect: 'effect', epoll: 'epoll' })
+    .filter(([, name]) => peerVersion(name) !== undefined)
+    .map(([label, name]) => `${label} ${peerVersion(name)}`);
+  const [kernel] = /^[\d.]+/.exec(release());
+  return [
+    `- Command: \`npm run bench -- ${args.join(' ')}\``,
+    `- Hardware: ${cpus()[0].model.trim()}, ${availableParallelism()} cores`,
+    `- Software: Linux ${kernel}, Node.js ${process.versions.node}, ${peers.join(', ')}`,
+    `- Rounds: ${rounds} of ${seconds} s each, after a warm-up of ${warmup} s`,
+    `- Default system: \`${defaultSystem}\``,
+  ].join('\n');
+}
+
+export function writePage(results, settings, defaultSystem) {
+  const parts = [
+    conditions(settings, defaultSystem),
+    `![Each contestant's ratio in each row](${CHART})`,
+    '### Targets',
+    targetTable(results),
+    ...results.flatMap((result) => [`### ${result.row.title}`, rowTable(result)]),
+  ];
+  writeFileSync(
+    PAGE,
+    readPage().replace(MEASURED_PART, () => `\n${parts.join('\n\n')}\n\n`),
+  );
+  writeFileSync(join(PAGE, '..', CHART), chart(results));
+}

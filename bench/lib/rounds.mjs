@@ -1,0 +1,50 @@
+import { Stage } from './trials.mjs';
+
+/**
+ * Measures a row's contestants in interleaved rounds. Gives one entry for each: its `samples`, or
+ * the `problem` that kept it from being measured. One contestant's failure does not stop the rest.
+ */
+export async function measure(row, settings) {
+  const entries = row.contestants.map((contestant) => ({
+    contestant,
+    stage: new Stage(contestant, settings),
+    samples: [],
+    total: 0,
+    problem: contestant.missing,
+    failed: false,
+  }));
+  const step = async (entry, action) => {
+    if (entry.problem !== undefined) return;
+    try {
+      await action();
+    } catch (error) {
+      Object.assign(entry, { problem: error.message, failed: true });
+    }
+  };
+  const take = async (entry, seconds) => {
+    const sample = await entry.sample(seconds);
+    entry.total += sample.total;
+    return sample;
+  };
+
+  for (const entry of entries) {
+    await step(entry, async () => {
+      entry.sample = await row.trial(entry.stage);
+      if (!row.cold) await take(entry, settings.warmup);
+    });
+  }
+  const rounds = Math.min(settings.rounds, row.maxRounds ?? settings.rounds);
+  for (let round = 0; round < rounds; round++) {
+    // The order rotates, so that no contestant is always first or last.
+    for (let turn = 0; turn < entries.length; turn++) {
+      const entry = entries[(round + turn) % entries.length];
+      await step(entry, async () => entry.samples.push(await take(entry, settings.seconds)));
+    }
+  }
+  for (const entry of entries) {
+    await step(entry, () => entry.stage.close());
+    // What is left belongs to a contestant that has already failed.
+    await entry.stage.close().catch(() => {});
+  }
+  return entries.map(({ stage, sample, ...entry }) => entry);
+}

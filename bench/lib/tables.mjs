@@ -1,0 +1,60 @@
+// The tables are Markdown, padded so that they also read well in a terminal.
+
+import { judge, ratioToBaseline, summarize } from './results.mjs';
+
+const digits = new Intl.NumberFormat('en-US', { maximumSignificantDigits: 3 });
+
+export const formatRatio = (value) => (value === undefined ? '' : `${value.toFixed(2)}×`);
+
+function table(header, lines) {
+  const widths = header.map((_, i) => Math.max(...[header, ...lines].map((l) => l[i].length), 3));
+  const render = (cells) => `| ${cells.map((cell, i) => cell.padEnd(widths[i])).join(' | ')} |`;
+  return [header, widths.map((width) => '-'.repeat(width)), ...lines].map(render).join('\n');
+}
+
+function cells(result, { contestant, problem }, figure) {
+  const summary = summarize(result, contestant.name, figure);
+  const hasRatio = figure.context === undefined;
+  if (summary === undefined) {
+    const text = figure === result.row.figures[0] ? `not measured: ${problem}` : '';
+    return hasRatio ? [text, ''] : [text];
+  }
+  const [median, least, greatest] = Object.values(summary).map(digits.format);
+  if (!hasRatio) return [median];
+  return [
+    `${median} (${least}–${greatest})`,
+    formatRatio(ratioToBaseline(result, contestant, figure)),
+  ];
+}
+
+/** One row's contestants: each figure's median, its range over the rounds, and its ratio. */
+export function rowTable(result) {
+  const { figures } = result.row;
+  return table(
+    ['Contestant', ...figures.flatMap(({ unit, context }) => (context ? [unit] : [unit, 'Ratio']))],
+    result.entries.map((entry) => [
+      entry.contestant.label,
+      ...figures.flatMap((figure) => cells(result, entry, figure)),
+    ]),
+  );
+}
+
+/** Every target of every row with its verdict. */
+export function targetTable(results) {
+  const lines = results.flatMap((result) => {
+    const label = (name) => result.row.labels.get(name) ?? name;
+    return judge(result).map(({ subject, relation, bound, peer, figure, measured, verdict }) => {
+      const what = figure.aspect ? `, ${figure.aspect}` : '';
+      // A near miss must not be rounded to look like its bound.
+      const close = Math.abs(measured - bound) < 0.005;
+      return [
+        result.row.title + what,
+        label(subject),
+        `${relation} ${bound}× ${label(peer)}`,
+        close ? `${measured.toFixed(4)}×` : formatRatio(measured),
+        verdict === 'missed' ? '**missed**' : verdict,
+      ];
+    });
+  });
+  return table(['Work', 'Contestant', 'Target', 'Measured', 'Verdict'], lines);
+}
