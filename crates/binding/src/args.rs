@@ -99,6 +99,15 @@ impl<T: Element> View<'_, T> {
         unsafe { slice::from_raw_parts_mut(self.data.as_ptr(), self.length) }
     }
 
+    /// Whether the two share memory, and so must not both be written to.
+    pub fn overlaps<U: Element>(&self, other: &View<U>) -> bool {
+        let (own, other) = (
+            self.as_slice().as_ptr_range(),
+            other.as_slice().as_ptr_range(),
+        );
+        own.start.addr() < other.end.addr() && other.start.addr() < own.end.addr()
+    }
+
     /// The elements from `offset` on, which has to lie within the array.
     #[inline]
     pub fn tail(&mut self, offset: f64) -> Result<&mut [T]> {

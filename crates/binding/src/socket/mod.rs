@@ -1,1 +1,155 @@
-//! Socket calls.
+//! Socket calls. Each returns a count, a descriptor or 0, or else a negative libuv errno.
+
+pub mod address;
+pub mod ancillary;
+pub mod datagram;
+pub mod options;
+pub mod stream;
+
+use std::io;
+use std::mem::ManuallyDrop;
+use std::net::Shutdown;
+
+use napi::bindgen_prelude::AsyncTask;
+use napi::{Env, Result, Task};
+use napi_derive::napi;
+use tidepoll_poll::socket::{self, Domain, Socket, Type};
+use tidepoll_poll::{RawDescriptor, errno};
+
+use crate::args::{self, Bytes};
+
+/// Families by the number that an address record gives them.
+const FAMILIES: [(usize, Domain); 3] = [(1, Domain::UNIX), (4, Domain::IPV4), (6, Domain::IPV6)];
+
+/// Types by number: stream, datagram, seqpacket.
+const TYPES: [Option<Type>; 3] = [Some(Type::STREAM), Some(Type::DGRAM), socket::SEQPACKET];
+
+#[inline]
+fn borrow(descriptor: f64) -> Result<ManuallyDrop<Socket>> {
+    args::descriptor(descriptor).map(socket::borrow)
+}
+
+/// Makes a socket of a family (1 for Unix, 4, 6) and a type (stream 0, datagram 1, seqpacket 2).
+#[napi(catch_unwind)]
+pub fn socket_open(family: f64, kind: f64) -> Result<f64> {
+    let Some(&(_, domain)) = FAMILIES.iter().find(|(number, _)| *number as f64 == family) else {
+        return Err(args::invalid("the family must be 1, 4 or 6"));
+    };
+    let Some(kind) = TYPES[args::integer("the type", kind, TYPES.len() - 1)?] else {
+        return Ok(errno::ENOTSUP.into());
+    };
+    Ok(errno::number(
+        socket::open(domain, kind).map(socket::into_descriptor),
+    ))
+}
+
+/// The family of a socket, as `socketOpen` takes it.
+#[napi(catch_unwind)]
+pub fn socket_family(descriptor: f64) -> Result<f64> {
+    Ok(errno::number(
+        socket::domain(&*borrow(descriptor)?).and_then(|domain| {
+            let family = FAMILIES.iter().find(|(_, known)| *known == domain);
+            Ok(family.ok_or(io::ErrorKind::Unsupported)?.0)
+        }),
+    ))
+}
+
+/// The type of a socket, as `socketOpen` takes it.
+#[napi(catch_unwind)]
+pub fn socket_type(descriptor: f64) -> Result<f64> {
+    Ok(errno::number(borrow(descriptor)?.r#type().and_then(
+        |kind| {
+            let number = TYPES.iter().position(|known| *known == Some(kind));
+            Ok(number.ok_or(io::ErrorKind::Unsupported)?)
+        },
+    )))
+}
+
+/// 1 if the socket listens, and 0 if not.
+#[napi(catch_unwind)]
+pub fn socket_is_listening(descriptor: f64) -> Result<f64> {
+    Ok(errno::number(
+        socket::is_listening(&*borrow(descriptor)?).map(usize::from),
+    ))
+}
+
+/// Makes a socket from elsewhere non-blocking, and keeps it from child processes.
+#[napi(catch_unwind)]
+pub fn socket_adopt(descriptor: f64) -> Result<i32> {
+    Ok(errno::status(socket::adopt(&*borrow(descriptor)?)))
+}
+
+/// Binds a socket to the address in a record.
+#[napi(catch_unwind, ts_args_type = "descriptor: number, record: Uint8Array")]
+pub fn socket_bind(descriptor: f64, record: Bytes) -> Result<i32> {
+    let socket = borrow(descriptor)?;
+    Ok(errno::status(
+        address::required(&record)?.and_then(|to| socket.bind(&to)),
+    ))
+}
+
+/// Starts to listen. The system cuts `backlog` to its own limit.
+#[napi(catch_unwind)]
+pub fn socket_listen(descriptor: f64, backlog: f64) -> Result<i32> {
+    let backlog = args::integer("the backlog", backlog, i32::MAX as usize)?;
+    Ok(errno::status(borrow(descriptor)?.listen(backlog as i32)))
+}
+
+/// Takes a connection from a listener's queue.
+#[napi(catch_unwind)]
+pub fn socket_accept(descriptor: f64) -> Result<f64> {
+    Ok(errno::number(
+        socket::accept(&*borrow(descriptor)?).map(socket::into_descriptor),
+    ))
+}
+
+/// Starts to connect to the address in a record. "Would block" means that nothing was started.
+#[napi(catch_unwind, ts_args_type = "descriptor: number, record: Uint8Array")]
+pub fn socket_start_connect(descriptor: f64, record: Bytes) -> Result<i32> {
+    let (socket, address) = (borrow(descriptor)?, address::required(&record)?);
+    Ok(errno::status(
+        address.and_then(|to| socket::start_connect(&socket, &to)),
+    ))
+}
+
+/// The outcome of `socketStartConnect`, or "would block" while there is none.
+#[napi(catch_unwind)]
+pub fn socket_finish_connect(descriptor: f64) -> Result<i32> {
+    Ok(errno::status(socket::finish_connect(&*borrow(descriptor)?)))
+}
+
+/// Ends the sending half of a connection.
+#[napi(catch_unwind)]
+pub fn socket_shutdown(descriptor: f64) -> Result<i32> {
+    Ok(errno::status(borrow(descriptor)?.shutdown(Shutdown::Write)))
+}
+
+/// Closes a socket, or on Unix any descriptor.
+#[napi(catch_unwind)]
+pub fn socket_close(descriptor: f64) -> Result<i32> {
+    Ok(errno::status(socket::close(args::descriptor(descriptor)?)))
+}
+
+/// The closing of a socket that lingers.
+pub struct LingeringClose(RawDescriptor);
+
+impl Task for LingeringClose {
+    type Output = i32;
+    type JsValue = i32;
+
+    fn compute(&mut self) -> Result<i32> {
+        Ok(errno::status(socket::close_lingering(self.0)))
+    }
+
+    fn resolve(&mut self, _: Env, status: i32) -> Result<i32> {
+        Ok(status)
+    }
+}
+
+/// Closes a socket in the host's thread pool, because with `SO_LINGER` that call blocks.
+#[napi(catch_unwind, ts_return_type = "Promise<number>")]
+pub fn socket_close_lingering(descriptor: f64) -> Result<AsyncTask<LingeringClose>> {
+    Ok(AsyncTask::new(LingeringClose(args::descriptor(
+        descriptor,
+    )?)))
+}

@@ -1,1 +1,121 @@
-//! Socket calls.
+//! Socket calls, none of which blocks.
+//!
+//! Every socket made here is non-blocking, is closed on exec, and raises no `SIGPIPE`.
+
+pub mod address;
+pub mod datagram;
+pub mod options;
+
+#[cfg_attr(unix, path = "unix/mod.rs")]
+#[cfg_attr(windows, path = "windows.rs")]
+mod sys;
+
+use std::io::{self, IoSlice};
+use std::mem::{ManuallyDrop, MaybeUninit};
+
+pub use socket2::{Domain, SockAddr, Socket, Type};
+pub use sys::{
+    SEQPACKET, accept, adopt, close, domain, into_descriptor, is_listening, open, peer_credentials,
+    receive_descriptors, send_descriptors,
+};
+
+use crate::RawDescriptor;
+
+/// The most buffers that one vectored call takes (`IOV_MAX`).
+pub const MAX_BUFFERS: usize = 1024;
+
+/// The most descriptors that one message carries (Linux's `SCM_MAX_FD`).
+pub const MAX_DESCRIPTORS: usize = 253;
+
+/// macOS refuses a longer transfer, where the others shorten it.
+const MAX_TRANSFER: usize = i32::MAX as usize;
+
+/// Who is at the other end of a Unix socket.
+pub struct Credentials {
+    /// The effective user.
+    pub uid: u32,
+    /// The effective group.
+    pub gid: u32,
+    /// The process, where the platform tells.
+    pub pid: Option<i32>,
+}
+
+/// What [`receive_descriptors`] got.
+pub struct Message {
+    /// The bytes that were stored.
+    pub length: usize,
+    /// Whether the message was longer than the buffer.
+    pub truncated: bool,
+    /// The descriptors, which the caller now has to close.
+    pub descriptors: Vec<RawDescriptor>,
+    /// Whether more descriptors were sent. Those are closed.
+    pub descriptors_truncated: bool,
+}
+
+/// The socket that `descriptor` names, which stays open when the result is dropped.
+#[inline]
+pub fn borrow(descriptor: RawDescriptor) -> ManuallyDrop<Socket> {
+    ManuallyDrop::new(sys::from_descriptor(descriptor))
+}
+
+/// Starts to connect. [`finish_connect`] gives the outcome.
+///
+/// `WouldBlock` means that nothing was started: a Unix listener's queue is full.
+pub fn start_connect(socket: &Socket, address: &SockAddr) -> io::Result<()> {
+    match socket.connect(address) {
+        Err(error) if sys::connect_goes_on(&error) => Ok(()),
+        result => result,
+    }
+}
+
+/// The outcome of [`start_connect`], or `WouldBlock` while there is none.
+pub fn finish_connect(socket: &Socket) -> io::Result<()> {
+    // The error comes second: read first, it could be set just before the socket settles.
+    if !sys::connect_has_settled(socket)? {
+        return Err(io::ErrorKind::WouldBlock.into());
+    }
+    socket.take_error()?.map_or(Ok(()), Err)
+}
+
+/// Reads from a stream.
+#[inline]
+pub fn receive(socket: &Socket, buffer: &mut [u8]) -> io::Result<usize> {
+    let length = buffer.len().min(MAX_TRANSFER);
+    sys::receive(socket, &mut buffer[..length])
+}
+
+/// Writes the start of `bytes` to a stream.
+#[inline]
+pub fn send(socket: &Socket, bytes: &[u8]) -> io::Result<usize> {
+    sys::send(socket, &bytes[..bytes.len().min(MAX_TRANSFER)])
+}
+
+/// Writes the start of `buffers` to a stream, in one call.
+pub fn send_vectored<'a>(
+    socket: &Socket,
+    buffers: impl Iterator<Item = &'a [u8]>,
+) -> io::Result<usize> {
+    let mut room = MAX_TRANSFER;
+    let slices: Vec<_> = buffers
+        .take(MAX_BUFFERS)
+        .map(|bytes| {
+            let length = bytes.len().min(room);
+            room -= length;
+            IoSlice::new(&bytes[..length])
+        })
+        .collect();
+    socket.send_vectored_with_flags(&slices, sys::SEND_FLAGS)
+}
+
+/// Closes a socket that has `SO_LINGER` set. Unlike every other call here, this one blocks.
+pub fn close_lingering(descriptor: RawDescriptor) -> io::Result<()> {
+    sys::allow_lingering(&borrow(descriptor));
+    close(descriptor)
+}
+
+/// `buffer` in the type that socket2 receives into.
+#[inline]
+fn as_uninit(buffer: &mut [u8]) -> &mut [MaybeUninit<u8>] {
+    // SAFETY: the layouts are the same, and socket2 promises to store only initialised bytes.
+    unsafe { &mut *(std::ptr::from_mut(buffer) as *mut [MaybeUninit<u8>]) }
+}

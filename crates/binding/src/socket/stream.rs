@@ -1,0 +1,114 @@
+//! Reading and writing streams: the hot path.
+//!
+//! A read or a write makes four Node-API calls and allocates nothing. They are plain callbacks, so
+//! that they skip the borrow tracking that `#[napi]` wraps around a function.
+
+use std::io;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::ptr;
+
+use napi::bindgen_prelude::{Array, FromNapiValue, Function, Unknown};
+use napi::{Env, Error, JsError, Result, sys};
+use napi_derive::napi;
+use tidepoll_poll::errno;
+use tidepoll_poll::socket::{self, MAX_BUFFERS, Socket};
+
+use super::borrow;
+use crate::args::Bytes;
+
+/// Makes the function that reads a stream into a buffer, and returns the count.
+#[napi(
+    catch_unwind,
+    ts_return_type = "(descriptor: number, buffer: Uint8Array) => number"
+)]
+pub fn socket_receiver(env: &Env) -> Result<Function<'_>> {
+    unsafe extern "C" fn receive(
+        env: sys::napi_env,
+        info: sys::napi_callback_info,
+    ) -> sys::napi_value {
+        // SAFETY: Node-API passed both to this callback.
+        unsafe {
+            transfer(env, info, |socket, bytes| {
+                socket::receive(socket, bytes.as_mut_slice())
+            })
+        }
+    }
+    env.create_function("socketReceive", receive)
+}
+
+/// Makes the function that writes the start of some bytes to a stream, and returns the count.
+#[napi(
+    catch_unwind,
+    ts_return_type = "(descriptor: number, bytes: Uint8Array) => number"
+)]
+pub fn socket_sender(env: &Env) -> Result<Function<'_>> {
+    unsafe extern "C" fn send(
+        env: sys::napi_env,
+        info: sys::napi_callback_info,
+    ) -> sys::napi_value {
+        // SAFETY: Node-API passed both to this callback.
+        unsafe {
+            transfer(env, info, |socket, bytes| {
+                socket::send(socket, bytes.as_slice())
+            })
+        }
+    }
+    env.create_function("socketSend", send)
+}
+
+/// Runs `call` on the descriptor and the bytes that a callback was given.
+///
+/// # Safety
+///
+/// `env` and `info` must be those of the running callback.
+#[inline]
+unsafe fn transfer(
+    env: sys::napi_env,
+    info: sys::napi_callback_info,
+    call: impl FnOnce(&Socket, &mut Bytes) -> io::Result<usize>,
+) -> sys::napi_value {
+    let outcome = catch_unwind(AssertUnwindSafe(|| {
+        let (mut count, mut values) = (2, [ptr::null_mut(); 2]);
+        // A value that is no number leaves this in place, and is refused with it.
+        let mut descriptor = f64::NAN;
+        // SAFETY: `values` has room for `count` arguments, and a missing one is `undefined`.
+        let mut bytes = unsafe {
+            let (this, data) = (ptr::null_mut(), ptr::null_mut());
+            sys::napi_get_cb_info(env, info, &mut count, values.as_mut_ptr(), this, data);
+            sys::napi_get_value_double(env, values[0], &mut descriptor);
+            Bytes::from_napi_value(env, values[1])?
+        };
+        let result = call(&*borrow(descriptor)?, &mut bytes);
+        Ok(result.map_or_else(|error| errno::code(&error), |count| count as i32))
+    }));
+    let mut value = ptr::null_mut();
+    // SAFETY: the caller vouches for `env`.
+    unsafe {
+        match outcome {
+            Ok(Ok(number)) => _ = sys::napi_create_int32(env, number, &mut value),
+            Ok(Err::<_, Error>(error)) => JsError::from(error).throw_into(env),
+            Err(panic) => {
+                JsError::from(napi::bindgen_prelude::panic_to_error(panic)).throw_into(env)
+            }
+        }
+    }
+    value
+}
+
+/// Writes the start of several buffers to a stream in one call, and returns the count.
+#[napi(
+    catch_unwind,
+    ts_args_type = "descriptor: number, buffers: readonly Uint8Array[]"
+)]
+pub fn socket_send_vectored(descriptor: f64, buffers: Array) -> Result<f64> {
+    // An element's getter could detach an earlier buffer, so all are fetched before any is viewed.
+    let values = (0..buffers.len().min(MAX_BUFFERS as u32))
+        .filter_map(|index| buffers.get::<Unknown>(index).transpose())
+        .collect::<Result<Vec<_>>>()?;
+    let views = (values.into_iter().map(Bytes::from_unknown)).collect::<Result<Vec<_>>>()?;
+    let slices = views.iter().map(Bytes::as_slice);
+    Ok(errno::number(socket::send_vectored(
+        &*borrow(descriptor)?,
+        slices,
+    )))
+}

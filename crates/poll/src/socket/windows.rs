@@ -1,0 +1,195 @@
+//! Winsock.
+
+use std::ffi::c_int;
+use std::io;
+use std::os::windows::io::{AsRawSocket, FromRawSocket, IntoRawSocket, RawSocket};
+use std::ptr;
+
+use socket2::{Domain, MaybeUninitSlice, RecvFlags, SockAddr, Socket, Type};
+use windows_sys::Win32::Networking::WinSock as wsa;
+
+use super::{Credentials, Message};
+
+/// Windows has no such sockets.
+pub const SEQPACKET: Option<Type> = None;
+
+pub const SEND_FLAGS: c_int = 0;
+
+pub const KEEP_ALIVE_IDLE: (i32, i32) = (wsa::IPPROTO_TCP, wsa::TCP_KEEPIDLE);
+pub const KEEP_ALIVE_INTERVAL: (i32, i32) = (wsa::IPPROTO_TCP, wsa::TCP_KEEPINTVL);
+pub const KEEP_ALIVE_PROBES: (i32, i32) = (wsa::IPPROTO_TCP, wsa::TCP_KEEPCNT);
+
+#[inline]
+pub fn from_descriptor(descriptor: RawSocket) -> Socket {
+    // SAFETY: `borrow` never drops the result, and Winsock refuses a number that is no socket.
+    unsafe { Socket::from_raw_socket(descriptor) }
+}
+
+/// Gives up `socket` without closing it.
+pub fn into_descriptor(socket: Socket) -> usize {
+    socket.into_raw_socket() as usize
+}
+
+/// Makes a socket.
+pub fn open(domain: Domain, kind: Type) -> io::Result<Socket> {
+    let socket = Socket::new(domain, kind, None)?;
+    socket.set_nonblocking(true)?;
+    Ok(socket)
+}
+
+/// Closes a socket.
+pub fn close(descriptor: RawSocket) -> io::Result<()> {
+    // SAFETY: takes no pointer.
+    check(unsafe { wsa::closesocket(descriptor as wsa::SOCKET) }).map(drop)
+}
+
+/// A non-blocking socket that has to linger refuses to close.
+pub fn allow_lingering(socket: &Socket) {
+    _ = socket.set_nonblocking(false);
+}
+
+/// Makes a socket from elsewhere like those that are made here.
+pub fn adopt(socket: &Socket) -> io::Result<()> {
+    socket.set_no_inherit(true)?;
+    socket.set_nonblocking(true)
+}
+
+/// The address family of `socket`. `getsockname` would fail until it is bound.
+pub fn domain(socket: &Socket) -> io::Result<Domain> {
+    const FAMILY: usize = std::mem::offset_of!(wsa::WSAPROTOCOL_INFOW, iAddressFamily);
+    let mut info = [[0; 4]; size_of::<wsa::WSAPROTOCOL_INFOW>() / 4];
+    let value = info.as_flattened_mut();
+    get_raw_option(socket, wsa::SOL_SOCKET, wsa::SO_PROTOCOL_INFOW, value)?;
+    Ok(i32::from_ne_bytes(info[FAMILY / 4]).into())
+}
+
+/// Whether `listen` was called on `socket`.
+pub fn is_listening(socket: &Socket) -> io::Result<bool> {
+    let mut value = [0; 4];
+    get_raw_option(socket, wsa::SOL_SOCKET, wsa::SO_ACCEPTCONN, &mut value)?;
+    Ok(value != [0; 4])
+}
+
+/// Takes the next connection that is still alive from a listener's queue.
+pub fn accept(listener: &Socket) -> io::Result<Socket> {
+    loop {
+        match listener.accept() {
+            Err(error) if error.raw_os_error() == Some(wsa::WSAECONNRESET) => {}
+            Err(error) => return Err(error),
+            Ok((socket, _)) => return socket.set_nonblocking(true).map(|()| socket),
+        }
+    }
+}
+
+pub fn connect_goes_on(error: &io::Error) -> bool {
+    error.raw_os_error() == Some(wsa::WSAEWOULDBLOCK)
+}
+
+/// Uses `select`, because `WSAPoll` misses a failed connect before Windows 10 version 2004.
+pub fn connect_has_settled(socket: &Socket) -> io::Result<bool> {
+    let mut connected = wsa::FD_SET {
+        fd_count: 1,
+        fd_array: [raw(socket); _],
+    };
+    let mut failed = connected;
+    let now = wsa::TIMEVAL::default();
+    // SAFETY: the pointers are to locals, and a set may be null.
+    let ready = unsafe { wsa::select(0, ptr::null_mut(), &mut connected, &mut failed, &now) };
+    Ok(check(ready)? > 0)
+}
+
+#[inline]
+pub fn receive(socket: &Socket, buffer: &mut [u8]) -> io::Result<usize> {
+    socket.recv(super::as_uninit(buffer))
+}
+
+#[inline]
+pub fn send(socket: &Socket, bytes: &[u8]) -> io::Result<usize> {
+    socket.send(bytes)
+}
+
+/// Windows reports an ICMP error as a reset, even to a socket that talks to many peers. As on Unix,
+/// only a connected socket is told, and of a refusal.
+pub fn receive_from(
+    socket: &Socket,
+    buffers: &mut [MaybeUninitSlice],
+) -> io::Result<(usize, RecvFlags, SockAddr)> {
+    loop {
+        let result = socket.recv_from_vectored(buffers);
+        match result.as_ref().map_err(io::Error::raw_os_error) {
+            Err(Some(wsa::WSAECONNRESET)) if socket.peer_addr().is_ok() => {
+                return Err(io::Error::from_raw_os_error(wsa::WSAECONNREFUSED));
+            }
+            Err(Some(wsa::WSAECONNRESET | wsa::WSAENETRESET)) => {}
+            _ => return result,
+        }
+    }
+}
+
+pub fn unix_address(path: &[u8]) -> io::Result<SockAddr> {
+    let path = str::from_utf8(path).map_err(|_| io::ErrorKind::InvalidInput)?;
+    SockAddr::unix(path).map_err(|_| io::Error::from_raw_os_error(wsa::WSAENAMETOOLONG))
+}
+
+/// A listener can always take a port that is only in `TIME_WAIT`. With `SO_REUSEADDR` it would
+/// take one that is in use.
+pub fn set_reuse_address(socket: &Socket, on: bool) -> io::Result<()> {
+    socket.set_reuse_address(on && socket.r#type()? == Type::DGRAM)
+}
+
+pub fn set_reuse_port(_: &Socket, _: bool) -> io::Result<()> {
+    Err(io::ErrorKind::Unsupported.into())
+}
+
+/// `setsockopt`.
+pub fn set_raw_option(socket: &Socket, level: i32, name: i32, value: &[u8]) -> io::Result<()> {
+    let (mut padded, length) = padded(value)?;
+    // SAFETY: `padded` has at least `length` bytes.
+    let result = unsafe { wsa::setsockopt(raw(socket), level, name, padded.as_mut_ptr(), length) };
+    check(result).map(drop)
+}
+
+/// `getsockopt`. Returns the length of the value.
+pub fn get_raw_option(
+    socket: &Socket,
+    level: i32,
+    name: i32,
+    value: &mut [u8],
+) -> io::Result<usize> {
+    let (mut padded, mut length) = padded(value)?;
+    // SAFETY: `padded` has room for at least `length` bytes.
+    check(unsafe { wsa::getsockopt(raw(socket), level, name, padded.as_mut_ptr(), &mut length) })?;
+    let length = value.len().min(length as usize);
+    value[..length].copy_from_slice(&padded[..length]);
+    Ok(length)
+}
+
+/// Winsock providers run in this process, and not all of them heed a length that is too short.
+fn padded(value: &[u8]) -> io::Result<(Vec<u8>, i32)> {
+    let length = i32::try_from(value.len()).map_err(|_| io::ErrorKind::InvalidInput)?;
+    Ok(([value, &[0; 1024]].concat(), length))
+}
+
+/// Windows does not tell.
+pub fn peer_credentials(_: &Socket) -> io::Result<Credentials> {
+    Err(io::ErrorKind::Unsupported.into())
+}
+
+/// Windows passes no descriptors over sockets.
+pub fn send_descriptors(_: &Socket, _: &[u8], _: &[RawSocket]) -> io::Result<usize> {
+    Err(io::ErrorKind::Unsupported.into())
+}
+
+/// Windows passes no descriptors over sockets.
+pub fn receive_descriptors(_: &Socket, _: &mut [u8], _: usize) -> io::Result<Message> {
+    Err(io::ErrorKind::Unsupported.into())
+}
+
+fn raw(socket: &Socket) -> wsa::SOCKET {
+    socket.as_raw_socket() as wsa::SOCKET
+}
+
+/// The result of a call that returns `SOCKET_ERROR` when it fails.
+fn check(result: i32) -> io::Result<usize> {
+    usize::try_from(result).map_err(|_| io::Error::last_os_error())
+}
