@@ -1,3 +1,4 @@
-//! Calls on plain descriptors.
+//! Calls on plain descriptors, standard streams and devices.
 
 pub mod raw;
+pub mod stream;

@@ -5,7 +5,14 @@ use std::io;
 use crate::errno::uninterrupted;
 
 pub mod raw;
+#[cfg_attr(target_vendor = "apple", path = "ready_select.rs")]
+#[cfg_attr(not(target_vendor = "apple"), path = "ready_poll.rs")]
+mod ready;
+mod serial;
+mod shared;
 mod sigpipe;
+pub mod stream;
+mod watcher;
 
 /// Makes a call that reports failure as -1, again if a signal interrupts it.
 fn retry<T: PartialEq + From<i8>>(mut call: impl FnMut() -> T) -> io::Result<T> {

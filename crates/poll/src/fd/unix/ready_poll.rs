@@ -1,0 +1,26 @@
+//! Readiness by `poll(2)`, which leaves a descriptor's mode alone.
+
+use std::io;
+use std::os::fd::RawFd;
+
+use super::retry;
+use crate::fd::Direction;
+
+/// Whether the polling systems get every event of a FIFO or a device.
+pub const POLLER_SEES_DEVICES: bool = true;
+
+/// Whether a transfer on any of `interests` would not block. With `wait`, returns once that is so.
+pub fn any<const N: usize>(interests: [(RawFd, Direction); N], wait: bool) -> io::Result<bool> {
+    let mut entries = interests.map(|(fd, direction)| libc::pollfd {
+        fd,
+        events: match direction {
+            Direction::Read => libc::POLLIN,
+            Direction::Write => libc::POLLOUT,
+        },
+        revents: 0,
+    });
+    let timeout = if wait { -1 } else { 0 };
+    // SAFETY: `entries` holds `N` entries.
+    retry(|| unsafe { libc::poll(entries.as_mut_ptr(), N as libc::nfds_t, timeout) })
+        .map(|count| count > 0)
+}

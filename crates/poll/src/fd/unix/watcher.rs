@@ -1,0 +1,78 @@
+//! A thread that waits on a descriptor which the polling system cannot be given.
+//!
+//! It only waits. The transfer is made by the stream's own thread, so a canceled read has taken
+//! nothing.
+
+use std::fs::File;
+use std::io;
+use std::net::Shutdown;
+use std::os::fd::{AsRawFd, RawFd};
+use std::os::unix::net::UnixStream;
+use std::sync::Arc;
+use std::thread::{self, JoinHandle};
+
+use super::{raw, ready};
+use crate::fd::Direction;
+
+/// Answers each byte sent through the bell with one byte, once the file is ready.
+pub struct Watcher {
+    bell: UnixStream,
+    asked: bool,
+    thread: Option<JoinHandle<io::Result<()>>>,
+}
+
+impl Watcher {
+    pub fn start(file: Arc<File>, direction: Direction) -> io::Result<Self> {
+        let (bell, far_end) = UnixStream::pair()?;
+        bell.set_nonblocking(true)?;
+        let thread = thread::Builder::new()
+            .name("tidepoll-watch".into())
+            .spawn(move || {
+                let far_end = far_end.as_raw_fd();
+                while raw::read(far_end, &mut [0])? > 0 {
+                    // No byte comes while one is unanswered, so a readable bell was shut down.
+                    let interests = [(file.as_raw_fd(), direction), (far_end, Direction::Read)];
+                    ready::any(interests, true)?;
+                    raw::write(far_end, &[0])?;
+                }
+                Ok(())
+            })?;
+        Ok(Self {
+            bell,
+            asked: false,
+            thread: Some(thread),
+        })
+    }
+
+    pub fn bell(&self) -> RawFd {
+        self.bell.as_raw_fd()
+    }
+
+    /// Makes the bell readable once the file is ready. Call it after a transfer that would block.
+    pub fn ask(&mut self) -> io::Result<()> {
+        if self.asked {
+            match raw::read(self.bell(), &mut [0]) {
+                // The answer to the last question is still to come, and serves for this one.
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => return Ok(()),
+                Err(error) => return Err(error),
+                Ok(0) => return Err(self.stop().unwrap_or(io::ErrorKind::Other.into())),
+                Ok(_) => self.asked = false,
+            }
+        }
+        raw::write(self.bell(), &[0])?;
+        self.asked = true;
+        Ok(())
+    }
+
+    /// Ends the thread, and gives the error that it had failed with.
+    fn stop(&mut self) -> Option<io::Error> {
+        let _ = self.bell.shutdown(Shutdown::Write);
+        self.thread.take()?.join().ok()?.err()
+    }
+}
+
+impl Drop for Watcher {
+    fn drop(&mut self) {
+        self.stop();
+    }
+}

@@ -1,0 +1,115 @@
+//! A thread that makes blocking transfers on a handle, since Windows can poll only sockets.
+
+use std::io::{self, Read, Write};
+use std::net::TcpStream;
+use std::os::windows::io::{AsRawHandle, AsRawSocket, RawSocket};
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use windows_sys::Win32::System::IO::CancelSynchronousIo;
+use windows_sys::Win32::System::LibraryLoader::{
+    GET_MODULE_HANDLE_EX_FLAG_FROM_ADDRESS, GET_MODULE_HANDLE_EX_FLAG_PIN, GetModuleHandleExW,
+};
+
+use super::raw;
+
+/// How long a transfer has to answer its cancelation, before its thread is left to finish alone.
+const PATIENCE: Duration = Duration::from_millis(250);
+
+/// Reads into the buffer and cuts it to what came, or writes all of it.
+pub type Transfer = Box<dyn FnMut(&mut Vec<u8>) -> io::Result<()> + Send>;
+
+/// Runs one transfer at a time, and sends one byte through the bell after each.
+pub struct Relay {
+    requests: Option<Sender<Vec<u8>>>,
+    results: Receiver<io::Result<Vec<u8>>>,
+    bell: TcpStream,
+    busy: bool,
+    thread: Option<JoinHandle<()>>,
+    cancel: Box<dyn Fn()>,
+}
+
+impl Relay {
+    /// `cancel` interrupts a transfer that is overlapped. A synchronous one needs no help.
+    pub fn start(mut transfer: Transfer, cancel: Box<dyn Fn()>) -> io::Result<Self> {
+        let [bell, mut far_end] = raw::stream_pair()?;
+        let (requests, inbox) = mpsc::channel::<Vec<u8>>();
+        let (outbox, results) = mpsc::channel();
+        let thread = thread::Builder::new()
+            .name("tidepoll-relay".into())
+            .spawn(move || {
+                for mut buffer in inbox {
+                    let result = transfer(&mut buffer).map(|()| buffer);
+                    if outbox.send(result).is_err() || far_end.write_all(&[0]).is_err() {
+                        return;
+                    }
+                }
+            })?;
+        Ok(Self {
+            requests: Some(requests),
+            results,
+            bell,
+            busy: false,
+            thread: Some(thread),
+            cancel,
+        })
+    }
+
+    pub fn bell(&self) -> RawSocket {
+        self.bell.as_raw_socket()
+    }
+
+    /// Starts a transfer. The last one must have been collected.
+    pub fn submit(&mut self, buffer: Vec<u8>) -> io::Result<()> {
+        let sent = self.requests.as_ref().and_then(|to| to.send(buffer).ok());
+        self.busy = sent.is_some();
+        sent.ok_or_else(thread_lost)
+    }
+
+    /// The buffer of the transfer that has ended, `None` if none was started, or `WouldBlock`.
+    pub fn collect(&mut self) -> io::Result<Option<Vec<u8>>> {
+        if !self.busy {
+            return Ok(None);
+        }
+        // The byte is taken first, so that it cannot come late and leave the bell ringing.
+        self.bell.read_exact(&mut [0])?;
+        self.busy = false;
+        self.results.recv().map_err(|_| thread_lost())?.map(Some)
+    }
+}
+
+impl Drop for Relay {
+    fn drop(&mut self) {
+        self.requests = None;
+        let Some(thread) = self.thread.take() else {
+            return;
+        };
+        let began = Instant::now();
+        // A cancelation that comes just before the transfer starts is lost, so it is repeated.
+        while !thread.is_finished() {
+            if began.elapsed() > PATIENCE {
+                return pin_module();
+            }
+            if self.busy {
+                (self.cancel)();
+                // SAFETY: `thread` keeps the handle open.
+                unsafe { CancelSynchronousIo(thread.as_raw_handle()) };
+            }
+            thread::sleep(Duration::from_micros(100));
+        }
+        let _ = thread.join();
+    }
+}
+
+fn thread_lost() -> io::Error {
+    io::Error::other("the relay thread has ended")
+}
+
+/// Keeps this code loaded for a thread that outlives its worker, whose end would unload it.
+fn pin_module() {
+    let flags = GET_MODULE_HANDLE_EX_FLAG_FROM_ADDRESS | GET_MODULE_HANDLE_EX_FLAG_PIN;
+    let mut module = std::ptr::null_mut();
+    // SAFETY: with these flags the second argument is any address in the module, and is not read.
+    unsafe { GetModuleHandleExW(flags, pin_module as *const u16, &mut module) };
+}

@@ -1,0 +1,138 @@
+//! Standard streams, named pipes and devices.
+
+use std::collections::VecDeque;
+use std::io::{self, Read, Write};
+use std::os::windows::io::RawSocket;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::device::Device;
+use super::relay::{Relay, Transfer};
+use crate::fd::{Direction, Serial, Stdio};
+
+/// The most that is in a relay's hands at one time.
+const MAX_TRANSFER: usize = 64 * 1024;
+
+enum Source {
+    /// Through `std`, which speaks UTF-16 to a console and plain bytes to anything else.
+    Stdio(Stdio),
+    Device(Arc<Device>),
+}
+
+/// A byte stream that never blocks. Dropping it closes its handles and ends its threads.
+pub struct Stream {
+    /// By direction, started at need.
+    relays: [Option<Relay>; 2],
+    source: Source,
+    /// What a relay has read and no caller has taken yet.
+    received: VecDeque<u8>,
+}
+
+impl Stream {
+    /// Opens a standard stream.
+    pub fn stdio(which: Stdio) -> io::Result<Self> {
+        Ok(Self::new(Source::Stdio(which)))
+    }
+
+    /// Opens a named pipe, a device or a file.
+    pub fn open(path: &Path, reads: bool, writes: bool) -> io::Result<Self> {
+        let device = Device::open(path, reads, writes)?;
+        Ok(Self::new(Source::Device(Arc::new(device))))
+    }
+
+    fn new(source: Source) -> Self {
+        Self {
+            relays: [None, None],
+            source,
+            received: VecDeque::new(),
+        }
+    }
+
+    /// Makes a serial port pass bytes unchanged, with these line settings.
+    pub fn configure(&mut self, settings: &Serial) -> io::Result<()> {
+        match &self.source {
+            Source::Device(device) => device.configure(settings),
+            Source::Stdio(_) => Err(io::ErrorKind::Unsupported.into()),
+        }
+    }
+
+    /// Reads once. A count of 0 is the end of the stream.
+    pub fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.received.is_empty() {
+            let relay = self.relay(Direction::Read)?;
+            let Some(bytes) = relay.collect()? else {
+                relay.submit(vec![0; MAX_TRANSFER])?;
+                return Err(io::ErrorKind::WouldBlock.into());
+            };
+            self.received = bytes.into();
+        }
+        self.received.read(buffer)
+    }
+
+    /// Takes bytes to write. [`Self::flush`] tells how that went.
+    pub fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.flush()?;
+        let taken = &bytes[..bytes.len().min(MAX_TRANSFER)];
+        self.relay(Direction::Write)?.submit(taken.to_vec())?;
+        Ok(taken.len())
+    }
+
+    /// Succeeds once the system has all that `write` has taken.
+    pub fn flush(&mut self) -> io::Result<()> {
+        self.relay(Direction::Write)?.collect().map(drop)
+    }
+
+    /// Whether the descriptors to wait on are bells, which become readable for either direction.
+    pub fn has_bell(&self) -> bool {
+        true
+    }
+
+    /// The socket to wait on when a transfer in `direction` would block.
+    pub fn wait_descriptor(&mut self, direction: Direction) -> io::Result<RawSocket> {
+        Ok(self.relay(direction)?.bell())
+    }
+
+    fn relay(&mut self, direction: Direction) -> io::Result<&mut Relay> {
+        match &mut self.relays[direction as usize] {
+            Some(relay) => Ok(relay),
+            empty => Ok(empty.insert(self.source.start_relay(direction)?)),
+        }
+    }
+}
+
+impl Source {
+    fn start_relay(&self, direction: Direction) -> io::Result<Relay> {
+        let device = match self {
+            Self::Stdio(which) => {
+                return Relay::start(stdio_transfer(*which, direction)?, Box::new(|| {}));
+            }
+            Self::Device(device) => device,
+        };
+        let (worker, canceler) = (Arc::clone(device), Arc::clone(device));
+        let mut position = 0;
+        let transfer = match direction {
+            Direction::Read => reading(move |buffer| worker.read(buffer, &mut position)),
+            Direction::Write => {
+                Box::new(move |bytes: &mut Vec<u8>| worker.write_all(bytes, &mut position))
+            }
+        };
+        Relay::start(transfer, Box::new(move || canceler.cancel()))
+    }
+}
+
+fn stdio_transfer(which: Stdio, direction: Direction) -> io::Result<Transfer> {
+    match (which, direction) {
+        (Stdio::Input, Direction::Read) => Ok(reading(|buffer| io::stdin().read(buffer))),
+        (Stdio::Output, Direction::Write) => Ok(writing(io::stdout())),
+        (Stdio::Error, Direction::Write) => Ok(writing(io::stderr())),
+        _ => Err(io::ErrorKind::Unsupported.into()),
+    }
+}
+
+fn reading(mut read: impl FnMut(&mut [u8]) -> io::Result<usize> + Send + 'static) -> Transfer {
+    Box::new(move |buffer| read(buffer).map(|count| buffer.truncate(count)))
+}
+
+fn writing(mut output: impl Write + Send + 'static) -> Transfer {
+    Box::new(move |bytes| output.write_all(bytes).and_then(|()| output.flush()))
+}
