@@ -131,6 +131,8 @@ mod sys {
     #[inline]
     pub fn translate(number: i32) -> i32 {
         match number {
+            // It came from libuv, and is one of its numbers already.
+            ..0 => number,
             wsa::WSAEWOULDBLOCK => super::WOULD_BLOCK,
             wsa::WSAEACCES => EACCES,
             wsa::WSAEADDRINUSE => EADDRINUSE,

@@ -1,1 +1,22 @@
 //! Waiting for descriptors.
+//!
+//! A [`Selector`] holds the registrations and everything that is the same for each kernel
+//! mechanism. A [`Backend`] below it speaks to one mechanism. A [`Helper`] waits on a backend for
+//! a thread that must not block.
+
+mod backend;
+mod driver;
+mod entry;
+mod helper;
+pub mod libuv;
+mod mio_events;
+#[cfg_attr(unix, path = "unix/mod.rs")]
+#[cfg_attr(windows, path = "windows/mod.rs")]
+mod sys;
+mod table;
+
+pub use backend::{Backend, Capabilities, Event, Events, Key, Ready, Registration};
+pub use driver::{Ownership, Selector};
+pub use helper::Helper;
+pub use sys::{Beacon, MioBackend};
+pub use table::Token;

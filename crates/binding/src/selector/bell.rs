@@ -1,0 +1,147 @@
+//! How the host's loop learns that a selector has something.
+
+use std::cell::Cell;
+use std::io;
+use std::rc::{Rc, Weak};
+
+use napi::sys::napi_env;
+use tidepoll_poll::selector::libuv::{EventLoop, Hook, Poll, Polled, Waker};
+use tidepoll_poll::selector::{Beacon, Helper, Ready};
+
+use super::callback::guarded;
+use super::thread_safe::ThreadSafe;
+
+/// Is called by the host's loop, from outside JavaScript.
+pub trait Listener: 'static {
+    /// The loop may be about to sleep.
+    fn before_wait(&self);
+    /// The loop has woken, though perhaps for somebody else.
+    fn after_wait(&self);
+}
+
+/// Who watches the beacon.
+enum Watcher {
+    /// The backend is part of the host's loop, and has no beacon.
+    Nobody,
+    Loop {
+        _handle: Poll,
+        lit: Rc<Cell<bool>>,
+    },
+    Thread(Helper),
+}
+
+enum Line {
+    Libuv { waker: Waker, _hooks: [Hook; 2] },
+    ThreadSafe(ThreadSafe),
+}
+
+pub struct Bell {
+    // Before `line`, which a helper thread uses until it has been joined.
+    watcher: Watcher,
+    line: Line,
+    keeps_alive: bool,
+}
+
+impl Bell {
+    /// For a host with a real libuv. The listener is called once a turn, however many events came.
+    pub fn on_libuv<L: Listener>(
+        env: napi_env,
+        host: &Rc<EventLoop>,
+        beacon: Option<Beacon>,
+        listener: Weak<L>,
+    ) -> io::Result<Self> {
+        let waker = Waker::new(host)?;
+        // On Windows libuv also runs poll callbacks at the start of a turn, before it sleeps.
+        let before = Hook::before_wait(host, notifier(env, listener.clone(), L::before_wait))?;
+        let after = Hook::after_wait(host, notifier(env, listener, L::after_wait))?;
+        let watcher = match beacon {
+            None => Watcher::Nobody,
+            Some(beacon) => match watch_on_loop(host, &beacon) {
+                Some(watcher) => watcher,
+                // SAFETY: `watcher` is dropped before `line`, which joins the thread.
+                None => Watcher::Thread(Helper::start(beacon, unsafe { waker.remote() })?),
+            },
+        };
+        // Electron would not turn its loop, and so not tell the kernel of the new watch.
+        waker.wake();
+        let _hooks = [before, after];
+        Ok(Self::new(watcher, Line::Libuv { waker, _hooks }))
+    }
+
+    /// For any host: it needs Node-API alone.
+    pub fn thread_safe<L: Listener>(
+        env: napi_env,
+        beacon: Option<Beacon>,
+        listener: Weak<L>,
+    ) -> io::Result<Self> {
+        let beacon = beacon.ok_or(io::ErrorKind::Unsupported)?;
+        let function = ThreadSafe::new(env, notifier(env, listener, L::after_wait))?;
+        let watcher = Watcher::Thread(Helper::start(beacon, function.remote())?);
+        Ok(Self::new(watcher, Line::ThreadSafe(function)))
+    }
+
+    fn new(watcher: Watcher, line: Line) -> Self {
+        Self {
+            watcher,
+            line,
+            keeps_alive: false,
+        }
+    }
+
+    /// Has [`Listener::after_wait`] called soon.
+    pub fn ring(&self) {
+        match &self.line {
+            Line::Libuv { waker, .. } => waker.wake(),
+            Line::ThreadSafe(function) => function.call(),
+        }
+    }
+
+    #[inline]
+    pub fn keep_alive(&mut self, alive: bool) {
+        if alive != self.keeps_alive {
+            self.keeps_alive = alive;
+            match &self.line {
+                Line::Libuv { waker, .. } => waker.keep_alive(alive),
+                Line::ThreadSafe(function) => function.keep_alive(alive),
+            }
+        }
+    }
+
+    /// Whether the beacon has been seen lit. If so, [`resume`](Self::resume) has to follow.
+    #[inline]
+    pub fn take_sighting(&self) -> bool {
+        match &self.watcher {
+            Watcher::Nobody => false,
+            Watcher::Loop { lit, .. } => lit.take(),
+            Watcher::Thread(helper) => helper.has_signaled(),
+        }
+    }
+
+    /// Goes on watching, now that JavaScript has had its chance to poll.
+    #[inline]
+    pub fn resume(&self) {
+        if let Watcher::Thread(helper) = &self.watcher {
+            helper.resume();
+        }
+    }
+}
+
+/// Gives `None` if the loop cannot watch this beacon.
+fn watch_on_loop(host: &Rc<EventLoop>, beacon: &Beacon) -> Option<Watcher> {
+    let lit = Rc::new(Cell::new(false));
+    let seen = Rc::clone(&lit);
+    let handle = Poll::new(host, beacon.descriptor()?, move |polled| {
+        seen.set(true);
+        matches!(polled, Polled::Stopped).then_some(Ready::READ)
+    });
+    let _handle = handle.ok().filter(|it| it.watch(Ready::READ).is_ok())?;
+    Some(Watcher::Loop { _handle, lit })
+}
+
+fn notifier<L: Listener>(env: napi_env, listener: Weak<L>, notify: fn(&L)) -> impl Fn() + 'static {
+    move || {
+        if let Some(listener) = listener.upgrade() {
+            guarded(env, || notify(&listener));
+        }
+    }
+}

@@ -1,0 +1,213 @@
+//! An open selector, and the switch between its two modes.
+
+use std::cell::{Cell, RefCell};
+use std::rc::{Rc, Weak};
+use std::time::Duration;
+use std::{io, ptr};
+
+use napi::sys::{self, napi_env};
+use tidepoll_poll::selector::libuv::{Api, EventLoop, LibuvBackend};
+use tidepoll_poll::selector::{Backend, MioBackend, Selector};
+
+use super::bell::{Bell, Listener};
+use super::callback::{Callback, check};
+use super::teardown::Teardown;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    Mio,
+    Libuv,
+    Uring,
+}
+
+impl Kind {
+    /// A backend that can block. `host` is the host's libuv, if it has a real one.
+    fn open(self, host: Option<Api>) -> io::Result<Box<dyn Backend>> {
+        Ok(match self {
+            Self::Mio => Box::new(MioBackend::new()?),
+            Self::Libuv => {
+                let api = Api::bundled().or(host).ok_or(io::ErrorKind::Unsupported)?;
+                Box::new(LibuvBackend::private(api)?)
+            }
+            Self::Uring => return Err(io::ErrorKind::Unsupported.into()),
+        })
+    }
+}
+
+/// What the JavaScript object, the host's loop and the clean-up hook all reach.
+///
+/// No JavaScript runs while the session is borrowed, so JavaScript may call anything at any time.
+#[derive(Default)]
+pub struct Shared {
+    session: RefCell<Option<Session>>,
+    closed: Cell<bool>,
+}
+
+impl Shared {
+    pub fn open(self: &Rc<Self>, env: napi_env, kind: Kind, host_libuv: bool) -> io::Result<()> {
+        if self.closed.get() || self.session.borrow().is_some() {
+            return Err(io::ErrorKind::InvalidInput.into());
+        }
+        // SAFETY: the caller knows that the host's libuv is real.
+        let api = host_libuv.then(|| unsafe { Api::host() }).flatten();
+        let backend = kind.open(api)?;
+        if api.is_none() && backend.beacon().is_none() {
+            // It could never be hosted.
+            return Err(io::ErrorKind::Unsupported.into());
+        }
+        let this = Rc::clone(self);
+        let close = move || this.close();
+        let host = match api {
+            Some(api) => {
+                let mut raw = ptr::null_mut();
+                // SAFETY: `env` is that of the running call.
+                check(unsafe { sys::napi_get_uv_event_loop(env, &mut raw) })?;
+                let lease = Teardown::waiting(env, close)?;
+                // SAFETY: it is this thread's loop, which the host keeps until the hook is dropped.
+                Host::Libuv(unsafe { EventLoop::borrow(api, raw.cast(), lease) })
+            }
+            None => Host::Other {
+                _hook: Teardown::immediate(env, close)?,
+            },
+        };
+        self.session.replace(Some(Session {
+            hosting: None,
+            selector: Selector::new(backend),
+            spare: None,
+            kind,
+            env,
+            shared: Rc::downgrade(self),
+            host,
+        }));
+        Ok(())
+    }
+
+    /// Gives `None` unless it is open.
+    #[inline]
+    pub fn with<T>(&self, call: impl FnOnce(&mut Session) -> T) -> Option<T> {
+        self.session.borrow_mut().as_mut().map(call)
+    }
+
+    pub fn close(&self) {
+        self.closed.set(true);
+        drop(self.session.take());
+    }
+}
+
+impl Listener for Shared {
+    fn before_wait(&self) {
+        self.with(Session::flush);
+    }
+
+    fn after_wait(&self) {
+        let Some(wake) = self.with(Session::due).flatten() else {
+            return;
+        };
+        wake.call();
+        self.with(|session| {
+            session.flush();
+            if let Some(hosting) = &session.hosting {
+                hosting.bell.resume();
+            }
+        });
+    }
+}
+
+enum Host {
+    Libuv(Rc<EventLoop>),
+    Other { _hook: Teardown },
+}
+
+struct Hosting {
+    bell: Bell,
+    wake: Rc<Callback>,
+}
+
+pub struct Session {
+    // Before `selector`, whose beacon it watches.
+    hosting: Option<Hosting>,
+    pub selector: Selector,
+    /// libuv's private loop, while the registrations are on the host's.
+    spare: Option<Box<dyn Backend>>,
+    kind: Kind,
+    env: napi_env,
+    shared: Weak<Shared>,
+    // Last, because the environment's teardown goes on once this is dropped.
+    host: Host,
+}
+
+impl Session {
+    #[inline]
+    pub fn poll(&mut self, pairs: &mut [i32], timeout: Option<Duration>) -> io::Result<usize> {
+        let timeout = match self.hosting {
+            Some(_) => Some(Duration::ZERO),
+            None => timeout,
+        };
+        self.selector.poll(pairs, timeout)
+    }
+
+    /// Puts the host's loop in charge. After an error, nothing has changed.
+    pub fn host(&mut self, wake: Callback) -> io::Result<()> {
+        let wake = Rc::new(wake);
+        if let Some(hosting) = &mut self.hosting {
+            hosting.wake = wake;
+            return Ok(());
+        }
+        let (env, listener) = (self.env, Weak::clone(&self.shared));
+        let bell = match &self.host {
+            Host::Libuv(host) if self.kind == Kind::Libuv => {
+                let bell = Bell::on_libuv(env, host, None, listener)?;
+                let mut backend: Box<dyn Backend> = Box::new(LibuvBackend::on(host)?);
+                self.selector.swap_backend(&mut backend)?;
+                self.spare = Some(backend);
+                bell
+            }
+            Host::Libuv(host) => Bell::on_libuv(env, host, self.selector.beacon(), listener)?,
+            Host::Other { .. } => Bell::thread_safe(env, self.selector.beacon(), listener)?,
+        };
+        self.hosting = Some(Hosting { bell, wake });
+        self.flush();
+        Ok(())
+    }
+
+    /// Lets `poll` block. After an error, nothing has changed.
+    pub fn own(&mut self) -> io::Result<()> {
+        if let Some(private) = &mut self.spare {
+            self.selector.swap_backend(private)?;
+        }
+        self.spare = None;
+        self.hosting = None;
+        Ok(())
+    }
+
+    #[inline]
+    pub fn watch(&mut self, keep_alive: bool) {
+        if let Some(hosting) = &mut self.hosting {
+            hosting.bell.keep_alive(keep_alive);
+        }
+        self.flush();
+    }
+
+    /// Makes sure that the host's loop does not sleep on something that the beacon does not show.
+    #[inline]
+    fn flush(&mut self) {
+        if let Some(hosting) = &self.hosting
+            && has_news(&mut self.selector)
+        {
+            hosting.bell.ring();
+        }
+    }
+
+    /// The function to call, if there is a reason to.
+    fn due(&mut self) -> Option<Rc<Callback>> {
+        let hosting = self.hosting.as_ref()?;
+        let due = hosting.bell.take_sighting() || has_news(&mut self.selector);
+        due.then(|| Rc::clone(&hosting.wake))
+    }
+}
+
+/// A failure is news too: the next `poll` is where JavaScript can be told of it.
+#[inline]
+fn has_news(selector: &mut Selector) -> bool {
+    selector.flush().unwrap_or(true)
+}

@@ -1,0 +1,178 @@
+//! The registrations of one event loop, over any backend.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+use std::{io, mem};
+
+use super::entry::Entry;
+use super::table::Table;
+use super::{Backend, Beacon, Capabilities, Events, Ready, Registration, Token, sys};
+use crate::RawDescriptor;
+
+/// Whose descriptor is being registered.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ownership {
+    /// Anybody's. It is watched through a private duplicate, so it may be closed early or
+    /// registered twice. It is non-blocking while registered, and on Unix gets its mode back at
+    /// this thread's last release of the open file.
+    Foreign,
+    /// A non-blocking socket that the caller closes after it is deregistered, and no sooner. If it
+    /// is still registered when the selector is dropped, the selector closes it.
+    Owned,
+}
+
+/// Reports which of its descriptors are worth trying.
+pub struct Selector {
+    table: Table<Entry>,
+    backend: Box<dyn Backend>,
+    events: Events,
+    /// How many of `events` were there when the backend was last asked.
+    backlog: usize,
+}
+
+impl Selector {
+    /// A selector with no registrations.
+    pub fn new(backend: Box<dyn Backend>) -> Self {
+        Self {
+            table: Table::new(),
+            backend,
+            events: Events::new(),
+            backlog: 0,
+        }
+    }
+
+    /// The backend's capabilities, which are those of every socket.
+    pub fn capabilities(&self) -> Capabilities {
+        self.backend.capabilities()
+    }
+
+    /// The capabilities of one registration. A file or a device can need arming on any backend.
+    pub fn capabilities_of(&mut self, token: Token) -> io::Result<Capabilities> {
+        Ok(find(&mut self.table, token)?.capabilities(&*self.backend))
+    }
+
+    /// See [`Backend::beacon`].
+    pub fn beacon(&self) -> Option<Beacon> {
+        self.backend.beacon()
+    }
+
+    /// Starts to watch `descriptor`. After an error, nothing of it is left.
+    pub fn register(
+        &mut self,
+        descriptor: RawDescriptor,
+        interest: Ready,
+        ownership: Ownership,
+    ) -> io::Result<Token> {
+        if interest.is_empty() || !Ready::BOTH.contains(interest) {
+            return Err(io::ErrorKind::InvalidInput.into());
+        }
+        let key = self.table.insert(|key| {
+            let registration = Registration {
+                key,
+                descriptor,
+                interest,
+            };
+            match ownership {
+                Ownership::Foreign => Entry::foreign(&mut *self.backend, registration),
+                Ownership::Owned => Entry::owned(&mut *self.backend, registration),
+            }
+        })?;
+        Ok(key.into())
+    }
+
+    /// Asks for one report of each of `directions`, also if it is ready already.
+    #[inline]
+    pub fn arm(&mut self, token: Token, directions: Ready) -> io::Result<()> {
+        find(&mut self.table, token)?.arm(&mut *self.backend, directions, &mut self.events)
+    }
+
+    /// Ends a registration. None of its events is delivered afterwards.
+    pub fn deregister(&mut self, token: Token) -> io::Result<()> {
+        let entry = self.table.remove(token).ok_or_else(sys::not_open)?;
+        entry.remove_from(&mut *self.backend);
+        Ok(())
+    }
+
+    /// Waits up to `timeout`, fills `pairs` with tokens and their [`Ready::bits`] in turn, and
+    /// returns the number of pairs. What does not fit is kept for the next call. It may return 0
+    /// early, as it does when a signal interrupts the wait.
+    pub fn poll(&mut self, pairs: &mut [i32], timeout: Option<Duration>) -> io::Result<usize> {
+        if pairs.len() < 2 {
+            return Err(io::ErrorKind::InvalidInput.into());
+        }
+        // Asking only once a batch is used up bounds the queue. Asking then even if the queue has
+        // been refilled keeps a file, which is ready whenever it is armed, from starving sockets.
+        if self.backlog == 0 {
+            let idle = self.events.is_empty();
+            let timeout = if idle { timeout } else { Some(Duration::ZERO) };
+            match self.backend.wait(&mut self.events, timeout) {
+                Err(error) if error.kind() != io::ErrorKind::Interrupted => return Err(error),
+                _ => self.backlog = self.events.len(),
+            }
+        }
+        let mut count = 0;
+        while 2 * count + 1 < pairs.len() {
+            let Some(event) = self.events.pop_front() else {
+                break;
+            };
+            self.backlog = self.backlog.saturating_sub(1);
+            let Some(entry) = self.table.get(event.key) else {
+                continue;
+            };
+            let ready = entry.accept(&mut *self.backend, event.ready);
+            if !ready.is_empty() {
+                pairs[2 * count] = Token::from(event.key).0.cast_signed();
+                pairs[2 * count + 1] = ready.bits().into();
+                count += 1;
+            }
+        }
+        Ok(count)
+    }
+
+    /// Prepares for someone else to wait on the [`beacon`](Self::beacon). Returns whether
+    /// [`poll`](Self::poll) has something that the beacon does not show.
+    #[inline]
+    pub fn flush(&mut self) -> io::Result<bool> {
+        self.backend.flush(&mut self.events)?;
+        Ok(!self.events.is_empty())
+    }
+
+    /// Moves every registration and wait to `other`, and leaves the former backend in its place.
+    /// Both must need arming. After an error, nothing has changed.
+    pub fn swap_backend(&mut self, other: &mut Box<dyn Backend>) -> io::Result<()> {
+        for (added, entry) in self.table.values().enumerate() {
+            if let Err(error) = entry.add_to(&mut **other) {
+                let undo = self.table.values().take(added);
+                undo.for_each(|entry| entry.remove_from(&mut **other));
+                return Err(error);
+            }
+        }
+        mem::swap(&mut self.backend, other);
+        for entry in self.table.values() {
+            entry.remove_from(&mut **other);
+            self.events.extend(entry.resume(&mut *self.backend));
+        }
+        // This only lets it free what it held: whatever it has left to report was just armed anew.
+        let _ = other.flush(&mut Events::new());
+        Ok(())
+    }
+}
+
+#[inline]
+fn find(table: &mut Table<Entry>, token: Token) -> io::Result<&mut Entry> {
+    let entry = table.key(token).and_then(|key| table.get(key));
+    entry.ok_or_else(sys::not_open)
+}
+
+impl Drop for Selector {
+    fn drop(&mut self) {
+        for entry in self.table.values() {
+            entry.remove_from(&mut *self.backend);
+        }
+        let owned = self.table.values().filter_map(Entry::owned_socket);
+        for socket in owned.collect::<BTreeSet<_>>() {
+            // SAFETY: `Ownership::Owned` leaves the socket to us, and the set holds it once.
+            unsafe { sys::close(socket) };
+        }
+    }
+}

@@ -1,0 +1,204 @@
+//! One-shot reports out of libuv's level-triggered poll handles.
+
+use std::cell::{Cell, RefCell};
+use std::collections::hash_map::{Entry, HashMap};
+use std::rc::Rc;
+use std::time::Duration;
+use std::{io, mem};
+
+use super::event_loop::PrivateLoop;
+use super::{Api, EventLoop, Poll, Polled, Waker};
+use crate::RawDescriptor;
+use crate::selector::{Backend, Beacon, Capabilities, Event, Events, Key, Ready, Registration};
+
+/// What the handles' callbacks leave for the backend.
+#[derive(Default)]
+struct Mailbox {
+    events: RefCell<Events>,
+    /// A callback has narrowed a watch, which libuv tells the kernel only on its next turn.
+    narrowed: Cell<bool>,
+}
+
+/// Who waits for what on one descriptor.
+struct Demand {
+    /// Changing this costs two system calls. So a direction stays after its report, in the hope
+    /// that it is awaited again before the next one, as on a busy socket it is.
+    watched: Ready,
+    awaited: Vec<(Key, Ready)>,
+}
+
+impl Demand {
+    /// Returns the directions to watch from now on, if they have changed.
+    fn report(&mut self, polled: Polled, mailbox: &Mailbox) -> Option<Ready> {
+        let fired = match polled {
+            Polled::Ready(fired) => fired,
+            Polled::Stopped => {
+                // The next `arm` starts the handle again.
+                self.watched = Ready::NONE;
+                Ready::ALL
+            }
+        };
+        let hung_up = fired.contains(Ready::HANGUP);
+        let ready = if hung_up { Ready::ALL } else { fired };
+        let mut unwanted = fired & self.watched;
+        for (key, awaited) in &mut self.awaited {
+            if !(*awaited & fired).is_empty() {
+                unwanted = unwanted - *awaited;
+                *awaited = *awaited - ready;
+                let event = Event { key: *key, ready };
+                mailbox.events.borrow_mut().push_back(event);
+            }
+        }
+        if unwanted.is_empty() {
+            return None;
+        }
+        // What is ready and not awaited would be reported on every turn, and the loop would spin.
+        self.watched = self.watched - unwanted;
+        mailbox.narrowed.set(true);
+        Some(self.watched)
+    }
+}
+
+struct Watch {
+    handle: Poll,
+    demand: Rc<RefCell<Demand>>,
+}
+
+enum Driver {
+    /// The backend runs the loop.
+    Private(PrivateLoop),
+    /// The host does.
+    Host(Rc<EventLoop>, Waker),
+}
+
+/// Keeps one poll handle for each descriptor.
+pub struct LibuvBackend {
+    // Before `driver`, since a private loop has to outlive its handles.
+    watches: HashMap<RawDescriptor, Watch>,
+    mailbox: Rc<Mailbox>,
+    /// A handle has been started or closed, which takes effect on the loop's next turn.
+    changed: bool,
+    driver: Driver,
+}
+
+impl LibuvBackend {
+    /// A backend with a loop of its own.
+    pub fn private(api: Api) -> io::Result<Self> {
+        Ok(Self::new(Driver::Private(PrivateLoop::new(api)?)))
+    }
+
+    /// A backend on a loop that somebody else runs. It never waits: it hands over the events that
+    /// the loop's turns have left.
+    pub fn on(host: &Rc<EventLoop>) -> io::Result<Self> {
+        Ok(Self::new(Driver::Host(Rc::clone(host), Waker::new(host)?)))
+    }
+
+    fn new(driver: Driver) -> Self {
+        Self {
+            watches: HashMap::new(),
+            mailbox: Rc::default(),
+            changed: false,
+            driver,
+        }
+    }
+
+    fn collect(&self, events: &mut Events) {
+        events.append(&mut self.mailbox.events.borrow_mut());
+    }
+}
+
+impl Backend for LibuvBackend {
+    fn capabilities(&self) -> Capabilities {
+        Capabilities::ONE_SHOT
+    }
+
+    fn add(&mut self, registration: Registration) -> io::Result<()> {
+        let waiter = (registration.key, Ready::NONE);
+        let vacancy = match self.watches.entry(registration.descriptor) {
+            Entry::Vacant(vacancy) => vacancy,
+            Entry::Occupied(watch) => {
+                watch.get().demand.borrow_mut().awaited.push(waiter);
+                return Ok(());
+            }
+        };
+        let event_loop = match &self.driver {
+            Driver::Private(private) => &private.event_loop,
+            Driver::Host(host, _) => host,
+        };
+        let demand = Rc::new(RefCell::new(Demand {
+            watched: Ready::NONE,
+            awaited: vec![waiter],
+        }));
+        let (shared, mailbox) = (Rc::clone(&demand), Rc::clone(&self.mailbox));
+        let handle = Poll::new(event_loop, registration.descriptor, move |polled| {
+            shared.borrow_mut().report(polled, &mailbox)
+        })?;
+        vacancy.insert(Watch { handle, demand });
+        Ok(())
+    }
+
+    fn arm(&mut self, registration: Registration, directions: Ready) -> io::Result<()> {
+        let watch = self.watches.get(&registration.descriptor);
+        let watch = watch.ok_or(io::ErrorKind::NotFound)?;
+        let mut demand = watch.demand.borrow_mut();
+        if !demand.watched.contains(directions) {
+            watch.handle.watch(demand.watched | directions)?;
+            demand.watched |= directions;
+            self.changed = true;
+        }
+        for (key, awaited) in &mut demand.awaited {
+            *awaited |= directions.when(*key == registration.key);
+        }
+        Ok(())
+    }
+
+    fn remove(&mut self, registration: Registration) {
+        let Entry::Occupied(watch) = self.watches.entry(registration.descriptor) else {
+            return;
+        };
+        let mut demand = watch.get().demand.borrow_mut();
+        demand.awaited.retain(|(key, _)| *key != registration.key);
+        if demand.awaited.is_empty() {
+            drop(demand);
+            watch.remove();
+            self.changed = true;
+        }
+    }
+
+    fn wait(&mut self, events: &mut Events, timeout: Option<Duration>) -> io::Result<()> {
+        if let Driver::Private(private) = &self.driver {
+            self.changed = false;
+            self.mailbox.narrowed.set(false);
+            private.turn(timeout);
+        }
+        self.collect(events);
+        Ok(())
+    }
+
+    fn flush(&mut self, events: &mut Events) -> io::Result<()> {
+        let changed = mem::take(&mut self.changed);
+        match &self.driver {
+            Driver::Private(private) => {
+                let mut behind = self.mailbox.narrowed.take() || changed;
+                // This ends, because a watch can be narrowed only twice.
+                while behind {
+                    private.turn(Some(Duration::ZERO));
+                    behind = self.mailbox.narrowed.take();
+                }
+            }
+            // Electron turns its libuv loop only when the kernel has an event for it, and the
+            // kernel has not yet heard of a handle that was started from a page's event.
+            Driver::Host(_, waker) if changed => waker.wake(),
+            Driver::Host(..) => {}
+        }
+        self.collect(events);
+        Ok(())
+    }
+
+    fn beacon(&self) -> Option<Beacon> {
+        match &self.driver {
+            Driver::Private(private) => private.beacon(),
+            Driver::Host(..) => None,
+        }
+    }
+}

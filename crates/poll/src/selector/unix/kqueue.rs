@@ -1,0 +1,29 @@
+//! What sets kqueue apart.
+
+use std::io;
+use std::os::fd::RawFd;
+
+use mio::Interest;
+
+/// A read stops short at urgent data, which mio's filters do not report, and no edge follows.
+pub const SHORT_READ_DRAINS: bool = false;
+
+/// What to register for reading.
+pub const READ: Interest = Interest::READABLE;
+
+/// Whether `descriptor` is a file, which has no notion of waiting.
+///
+/// kqueue would accept one, but unlike `poll(2)` calls it unreadable at its end. It refuses the
+/// null device, which is therefore relayed, and which `select(2)` finds always ready.
+pub fn is_always_ready(_descriptor: RawFd, status: &libc::stat) -> io::Result<bool> {
+    Ok(matches!(
+        status.st_mode & libc::S_IFMT,
+        libc::S_IFREG | libc::S_IFDIR
+    ))
+}
+
+/// macOS accepts a FIFO that has a name, and then does not report that its last writer has gone.
+pub fn is_watchable(status: &libc::stat) -> bool {
+    let is_named_fifo = status.st_mode & libc::S_IFMT == libc::S_IFIFO && status.st_nlink > 0;
+    !(cfg!(target_vendor = "apple") && is_named_fifo)
+}

@@ -1,0 +1,83 @@
+//! A private duplicate of somebody else's socket.
+//!
+//! Winsock has no call that reads a socket's mode, so the socket stays non-blocking afterwards.
+
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::io;
+use std::os::windows::io::{AsRawSocket, BorrowedSocket, OwnedSocket, RawSocket};
+use std::rc::{Rc, Weak};
+
+use socket2::SockRef;
+use windows_sys::Win32::Foundation::{CompareObjectHandles, HANDLE};
+use windows_sys::Win32::Networking::WinSock::{WSAENOTSOCK, WSANOTINITIALISED};
+
+thread_local! {
+    // libuv's poll requests are exclusive: two for one socket would cancel each other without end,
+    // also through different duplicates. Sharing the duplicate lets the backend see that it is one.
+    static DUPLICATES: RefCell<HashMap<RawSocket, Weak<Duplicate>>> = RefCell::default();
+}
+
+struct Duplicate {
+    socket: OwnedSocket,
+    original: RawSocket,
+}
+
+impl Duplicate {
+    /// The original may have been closed since, and its number given to another socket.
+    fn is_current(&self) -> bool {
+        let ours = self.socket.as_raw_socket();
+        // SAFETY: the call only looks the handles up, and says no if one is not open.
+        unsafe { CompareObjectHandles(ours as HANDLE, self.original as HANDLE) != 0 }
+    }
+}
+
+impl Drop for Duplicate {
+    fn drop(&mut self) {
+        let _ = DUPLICATES.try_with(|duplicates| {
+            let mut duplicates = duplicates.borrow_mut();
+            let listed = duplicates.get(&self.original);
+            if listed.is_some_and(|listed| listed.strong_count() == 0) {
+                duplicates.remove(&self.original);
+            }
+        });
+    }
+}
+
+pub struct Foreign(Rc<Duplicate>);
+
+impl Foreign {
+    /// Never returns `None`, which on Unix stands for a descriptor that is always ready.
+    pub fn open(original: RawSocket) -> io::Result<Option<Self>> {
+        // SAFETY: Winsock checks the number in each call, and the borrow ends with this function.
+        let borrowed = unsafe { BorrowedSocket::borrow_raw(original) };
+        let socket = SockRef::from(&borrowed);
+        socket
+            .r#type()
+            .map_err(|error| match error.raw_os_error() {
+                // A process that has not started Winsock has no sockets.
+                Some(WSANOTINITIALISED) => io::Error::from_raw_os_error(WSAENOTSOCK),
+                _ => error,
+            })?;
+        let known = DUPLICATES.with_borrow(|all| all.get(&original).and_then(Weak::upgrade));
+        let duplicate = match known.filter(|known| known.is_current()) {
+            Some(known) => known,
+            None => Rc::new(Duplicate {
+                socket: borrowed.try_clone_to_owned()?,
+                original,
+            }),
+        };
+        socket.set_nonblocking(true)?;
+        DUPLICATES.with_borrow_mut(|all| all.insert(original, Rc::downgrade(&duplicate)));
+        Ok(Some(Self(duplicate)))
+    }
+
+    #[inline]
+    pub fn descriptor(&self) -> RawSocket {
+        self.0.socket.as_raw_socket()
+    }
+
+    pub fn is_watchable(&self) -> bool {
+        true
+    }
+}
