@@ -127,3 +127,15 @@ test('bad options are named', (t) => {
   t.throws(() => new LineSplitter({ encoding: 'klingon' }), { code, message: /"klingon"/ });
   t.throws(() => new LineSplitter(null), { code, message: /^options/ });
 });
+
+test('bytes that follow a line can be taken as they are', (t) => {
+  const splitter = new LineSplitter();
+  splitter.push(Buffer.from('head\r\nbo\r\ndy\ntail\n'));
+  t.is(splitter.next(), 'head');
+  t.true(splitter.hasNext());
+  const body = Buffer.alloc(7);
+  t.is(splitter.takeBytes(body), 7);
+  t.is(body.toString(), 'bo\r\ndy\n');
+  t.is(splitter.next(), 'tail');
+  t.is(splitter.takeBytes(body), 0);
+});

@@ -1,6 +1,6 @@
+import { checkBytes, checkReadBuffer } from '../checks.js';
 import { invalidArgument, systemError } from '../errors.js';
 import { NATIVE_WOULD_BLOCK, native } from '../native.js';
-import { checkBytes, checkReadBuffer } from './checks.js';
 
 /** What {@link read} and {@link write} return when the descriptor is not ready. */
 export const WOULD_BLOCK = -1;

@@ -104,6 +104,11 @@ export class LineSplitter {
     return this.endOfInput;
   }
 
+  /** How many bytes are held. */
+  get byteLength(): number {
+    return this.pending.length;
+  }
+
   /** Sets the options for the lines not yet delivered. */
   configure(options: LineOptions = {}): void {
     if (typeof options !== 'object' || options === null) {
@@ -143,6 +148,17 @@ export class LineSplitter {
     this.endOfInput = true;
   }
 
+  /** Whether `next` would give a line or throw. It takes nothing that `next` would deliver. */
+  hasNext(): boolean {
+    if (this.marked === undefined && !this.readMark()) return false;
+    if (this.marked === 'utf-32') return this.pending.length > 0;
+    const { lf, cr } = this.marked ?? this.unmarked;
+    if (this.skippingLongLine && !this.skipLine(lf)) return false;
+    if (this.endOfInput) return this.pending.length > 0;
+    // The last bytes of a line at the limit may yet turn out to be a CR and part of an LF.
+    return this.findLf(lf) >= 0 || this.pending.length >= this.maxLineBytes + cr.length + lf.length;
+  }
+
   /**
    * The next line without its ending, or `undefined` if no whole line is held.
    *
@@ -150,21 +166,16 @@ export class LineSplitter {
    * after that gives the line that follows.
    */
   next(): string | undefined {
-    if (this.marked === undefined && !this.readMark()) return undefined;
-    if (this.marked === 'utf-32') return this.refuseUtf32();
+    if (!this.hasNext()) return undefined;
+    if (this.marked === 'utf-32') throw this.refuseUtf32();
     const encoding = this.marked ?? this.unmarked;
-    if (this.skippingLongLine && !this.skipLine(encoding)) return undefined;
-
     const { lf, cr } = encoding;
     const lfAt = this.findLf(lf);
+    this.lineNumber++;
     if (lfAt < 0 && !this.endOfInput) {
-      // The last bytes may yet turn out to be a CR and part of an LF.
-      if (this.pending.length < this.maxLineBytes + cr.length + lf.length) return undefined;
       this.skippingLongLine = true;
-      this.lineNumber++;
       throw this.tooLong();
     }
-    if (this.pending.length === 0) return undefined;
 
     let end = lfAt < 0 ? this.pending.length : lfAt;
     if (lfAt >= cr.length && cr.compare(this.pending, lfAt - cr.length, lfAt) === 0) {
@@ -172,9 +183,15 @@ export class LineSplitter {
     }
     const line = this.pending.subarray(0, end);
     this.drop(lfAt < 0 ? end : lfAt + lf.length);
-    this.lineNumber++;
     if (line.length > this.maxLineBytes) throw this.tooLong();
     return this.decode(line, encoding);
+  }
+
+  /** Moves held bytes to `buffer` as they are, and returns their number. */
+  takeBytes(buffer: Uint8Array): number {
+    const count = this.pending.copy(buffer);
+    this.drop(count);
+    return count;
   }
 
   /** Takes off a byte-order mark. Returns false while the first bytes could still become one. */
@@ -202,6 +219,7 @@ export class LineSplitter {
       // In UTF-16, the byte of LF is also half of many other characters.
       const unit = found - (found % width);
       if (this.pending[unit] === lf[0] && this.pending[unit + width - 1] === lf[width - 1]) {
+        this.searched = unit;
         return unit;
       }
       from = found + 1;
@@ -211,7 +229,7 @@ export class LineSplitter {
   }
 
   /** Drops what is held of a refused line. Returns whether that was the last of it. */
-  private skipLine({ lf }: Encoding): boolean {
+  private skipLine(lf: Buffer): boolean {
     const lfAt = this.findLf(lf);
     if (lfAt >= 0) this.drop(lfAt + lf.length);
     else this.drop(this.endOfInput ? this.pending.length : this.searched);
@@ -243,12 +261,11 @@ export class LineSplitter {
     throw this.badText(`is not valid ${encoding.name}${remedy}`, line);
   }
 
-  private refuseUtf32(): undefined {
+  private refuseUtf32(): CodedError {
     const bytes = this.pending;
-    if (bytes.length === 0) return undefined;
     this.drop(bytes.length);
     this.lineNumber = 1;
-    throw this.badText('begins with the byte-order mark of UTF-32; use UTF-8 or UTF-16', bytes);
+    return this.badText('begins with the byte-order mark of UTF-32; use UTF-8 or UTF-16', bytes);
   }
 
   private badText(problem: string, bytes: Buffer): CodedError {
