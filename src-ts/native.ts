@@ -1,3 +1,7 @@
+import { readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { tidepollError } from './errors.js';
+
 /** What the addon exports. */
 export type Addon = typeof import('#addon');
 
@@ -8,6 +12,41 @@ let addon: Addon | undefined;
 
 /** Loads the addon at first use, so that effects and timers work without it. */
 export function native(): Addon {
-  addon ??= require('#addon') as Addon;
+  addon ??= load();
   return addon;
+}
+
+function load(): Addon {
+  try {
+    // A literal path, as seen from dist/, which every bundler and Electron packager can follow.
+    return require('../../addon/index.js') as Addon;
+  } catch (cause) {
+    const platform = `${process.platform}-${process.arch}`;
+    throw tidepollError(
+      'ADDON',
+      `tidepoll's native addon cannot be loaded on ${platform}: ${diagnose(cause)}. ` +
+        `Install tidepoll again on ${platform}, with optional dependencies allowed, ` +
+        'or run `npm run build` in a checkout of it, which needs Rust',
+      cause,
+    );
+  }
+}
+
+/** The loader chains one error for each place it tried. Most only say that nothing was there. */
+function diagnose(failure: unknown): string {
+  for (let error = (failure as Error).cause; error instanceof Error; error = error.cause) {
+    if (!/^Cannot find (module|package)/.test(error.message)) return error.message.trim();
+  }
+  const others = packedBinaries();
+  if (others.length === 0) return 'no binary is installed';
+  return `this copy was built for another platform (${others.join(', ')})`;
+}
+
+function packedBinaries(): string[] {
+  try {
+    return readdirSync(join(__dirname, '../../addon')).filter((name) => name.endsWith('.node'));
+  } catch {
+    // A bundler has moved this file away from the package.
+    return [];
+  }
 }
