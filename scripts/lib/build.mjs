@@ -20,14 +20,17 @@ export async function build({ force = false } = {}) {
   return features;
 }
 
-async function installDependencies() {
-  const installed = ([name, version]) =>
-    existsSync(join(root, 'node_modules', name, 'package.json')) &&
-    readJson('node_modules', name, 'package.json').version === version;
-  if (Object.entries(readJson('package.json').devDependencies).every(installed)) return;
+/** Installs the development dependencies of the package.json in `cwd`, unless they are there. */
+export async function installDependencies(cwd = root) {
+  const installed = ([name, version]) => {
+    const manifest = join(cwd, 'node_modules', name, 'package.json');
+    return existsSync(manifest) && readJson(manifest).version === version;
+  };
+  if (Object.entries(readJson(cwd, 'package.json').devDependencies).every(installed)) return;
   console.error('Installing the development dependencies...');
   // Without --ignore-scripts, npm would start this build again as the package's `prepare`.
-  await run(npm('install', '--no-save', '--include=dev', '--ignore-scripts', '--no-audit'));
+  const flags = ['--no-save', '--include=dev', '--ignore-scripts', '--no-audit'];
+  await run(npm('install', '--prefix', cwd, ...flags), { cwd });
 }
 
 async function buildAddon() {

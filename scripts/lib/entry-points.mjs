@@ -1,0 +1,12 @@
+import { join } from 'node:path';
+import { readJson, root } from './run.mjs';
+
+const { name, exports } = readJson('package.json');
+
+/** What users can import: each specifier with the file of its declarations. */
+export const entryPoints = Object.entries(exports)
+  .filter(([, file]) => file.endsWith('.js'))
+  .map(([subpath, file]) => ({
+    name: name + subpath.slice(1),
+    declarations: join(root, file.replace(/\.js$/, '.d.ts')).replaceAll('\\', '/'),
+  }));
