@@ -1,4 +1,4 @@
-// npm run check:cross [-- macos freebsd windows]
+// npm run check:cross [-- macos freebsd windows musl <target triple>]
 //
 // Runs clippy for the platforms that the host cannot run.
 
@@ -9,11 +9,14 @@ const TARGETS = {
   macos: 'aarch64-apple-darwin',
   freebsd: 'x86_64-unknown-freebsd',
   windows: 'x86_64-pc-windows-msvc',
+  // Differs from the usual host twice: in its C library's types, and in the sign of `char`.
+  musl: 'aarch64-unknown-linux-musl',
 };
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(TARGETS);
 for (const name of names) {
-  const target = TARGETS[name] ?? fail(`${name} is none of ${Object.keys(TARGETS).join(', ')}.`);
+  const target = TARGETS[name] ?? name;
+  if (!target.includes('-')) fail(`${name} is none of ${Object.keys(TARGETS).join(', ')}.`);
   const { cargo, env } = await crossCargo(target);
   const clippy = cargo('clippy', '--quiet', '--workspace', '--all-targets', '--', '-D', 'warnings');
   const { ok } = await attempt(clippy, { env, echo: true });
