@@ -1,0 +1,67 @@
+import { type CodedError, describe, tidepollError } from '../errors.js';
+
+/** The generator of an `IO.gen`, as the run loop drives it. */
+export type Body = Generator<unknown, unknown, unknown>;
+
+/** What a canceled generator is told to return. */
+export const CANCELED: unique symbol = Symbol('canceled');
+
+/**
+ * The iterator behind `yield*`: it yields one value and returns the answer.
+ *
+ * It is its own result object. That saves two allocations, and because `yield*` passes the object
+ * on untouched, it shows the run loop that the star was not forgotten.
+ */
+export class Request {
+  done = false;
+  value: unknown;
+  private asked = false;
+
+  constructor(value: unknown) {
+    this.value = value;
+  }
+
+  next(answer: unknown): this {
+    if (this.asked) {
+      this.done = true;
+      this.value = answer;
+    }
+    this.asked = true;
+    return this;
+  }
+
+  throw(error: unknown): never {
+    throw error;
+  }
+}
+
+/** Calls the function that was given to `source`, and checks that it was a `function*`. */
+export function startGenerator(body: () => unknown, source: string): Body {
+  const generator = body() as Body | undefined;
+  if (typeof generator?.throw === 'function' && Symbol.iterator in generator) return generator;
+  const actual = generator?.next ? 'an async generator' : describe(generator);
+  throw tidepollError('NOT_AN_IO', `${source} needs a function*, but its function gave ${actual}`);
+}
+
+/** Makes the error for a step that did not come from `yield*` on an effect. */
+export function badYield(result: IteratorResult<unknown>): CodedError {
+  const message =
+    result instanceof Request
+      ? 'a Resource cannot be opened in IO.gen; call its use(), or write Resource.gen'
+      : `IO.gen got a plain yield of ${describe(result.value)}; write yield* before an IO`;
+  return tidepollError('NOT_AN_IO', message);
+}
+
+/** Makes the error for an effect that was used as if it were its result. */
+export function forgottenYield(use: string): CodedError {
+  return tidepollError('FORGOTTEN_YIELD', `${use} without being run; write yield* before it`);
+}
+
+/** Makes the report for a generator that did not end with {@link CANCELED}. */
+export function ignoredCancel(): CodedError {
+  return tidepollError(
+    'CANCEL_IGNORED',
+    'a canceled generator ran on after a finally block; wrap a nested generator in IO.gen, ' +
+      'and do not return from finally',
+  );
+}

@@ -1,0 +1,70 @@
+import { type CodedError, describe, tidepollError } from '../errors.js';
+import type { RunningFiber } from './fiber.js';
+import type { IO } from './io.js';
+import type { Exit } from './outcome.js';
+
+/** What an `IO` node means. The comments name its operands `a`, `b` and `c`. */
+export const enum Op {
+  /** value */
+  Pure,
+  /** error */
+  Raise,
+  /** thunk */
+  Delay,
+  /** thunk that gives an effect */
+  Defer,
+  /** generator function */
+  Gen,
+  /** function from `unmask` to an effect */
+  Uncancelable,
+  /** {@link Primitive}, and its two arguments */
+  Primitive,
+  /** effect, the mask to lift */
+  Unmask,
+
+  // These nodes are also the stack frame that waits for their effect.
+  /** effect, function */
+  Map,
+  /** effect, function */
+  FlatMap,
+  /** effect, handler */
+  HandleError,
+  /** effect, function from an outcome to a finalizer or `undefined` */
+  Finalize,
+
+  // These are only ever frames.
+  /** generator */
+  Generator,
+  /** the mask to go back to, and a {@link Continuation} or `undefined` */
+  Mask,
+}
+
+/** The effect to evaluate next, or `undefined` once the fiber has a result or has suspended. */
+export type Step = IO<unknown> | undefined;
+
+/** An effect that works on the fiber itself. What it throws fails the effect. */
+export interface Primitive<B = never, C = never> {
+  run(fiber: RunningFiber, b: B, c: C): Step;
+}
+
+/** What a suspended fiber waits on. Both ways on run in the fiber's own slice. */
+export interface Blocker {
+  /** Goes on after `fiber.wake()`. */
+  resume(fiber: RunningFiber): Step;
+  /** Goes on after a cancel. A wake-up may have come too, and what it granted must not be lost. */
+  abandon(fiber: RunningFiber): Step;
+  /** Names the wait in a fiber dump. */
+  describe(): string;
+}
+
+/** What follows an effect that `fiber.masked` ran. */
+export interface Continuation {
+  after(fiber: RunningFiber, exit: Exit, value: unknown): Step;
+}
+
+/** Makes the error for a callback, named by `source`, that gave `value` in place of an effect. */
+export function notAnIO(source: string, value: unknown): CodedError {
+  const hint = value instanceof Promise ? '; wrap it in IO.fromPromise' : '';
+  const message = `${source} must return an IO, but it returned ${describe(value)}${hint}`;
+  return tidepollError('NOT_AN_IO', message);
+}

@@ -1,0 +1,215 @@
+import type { RunningFiber } from './fiber.js';
+import {
+  type Body,
+  badYield,
+  CANCELED,
+  forgottenYield,
+  ignoredCancel,
+  Request,
+  startGenerator,
+} from './generator.js';
+import { type Continuation, notAnIO, Op, type Primitive, type Step } from './instruction.js';
+import { expectIO, IO, needIO, type Unmask } from './io.js';
+import { Exit, outcomeOf } from './outcome.js';
+
+type Node = IO<unknown>;
+type Callback = (value?: unknown) => unknown;
+
+// Bound once, because the compiler cannot treat another module's export as a constant.
+const Effect = IO;
+const Yielded = Request;
+
+/**
+ * Runs a fiber until it suspends, ends, or has used up its slice.
+ *
+ * The loop either evaluates a node or hands a result to the top frame. A cancel is acted on only
+ * before a leaf is evaluated. So a result always reaches the code that waits for it, and a
+ * finalizer which that code attaches is always in place.
+ *
+ * A frame is popped before its callback is called. When one throws, the caller can therefore store
+ * the error and enter again.
+ */
+export function interpret(fiber: RunningFiber): void {
+  const stack = fiber.stack;
+  let io = fiber.next;
+  fiber.next = undefined;
+
+  const blocker = fiber.blocker;
+  if (blocker !== undefined) {
+    fiber.blocker = undefined;
+    io = fiber.canceling ? blocker.abandon(fiber) : blocker.resume(fiber);
+    if (fiber.blocker !== undefined) return;
+  }
+  let exit = fiber.exit;
+  let value = fiber.value;
+
+  for (;;) {
+    if (--fiber.budget < 0) {
+      fiber.next = io;
+      fiber.exitWith(exit, value);
+      fiber.wake();
+      return;
+    }
+
+    if (io !== undefined) {
+      let node: Node = io;
+      while (node.op >= Op.Map) {
+        stack.push(node);
+        node = node.a as Node;
+      }
+      io = undefined;
+      exit = Exit.Succeeded;
+
+      if (fiber.cancelRequested && fiber.mask === undefined && node.op !== Op.Raise) {
+        exit = Exit.Canceled;
+        value = undefined;
+      } else {
+        switch (node.op) {
+          case Op.Pure:
+            value = node.a;
+            break;
+          case Op.Raise:
+            exit = Exit.Errored;
+            value = node.a;
+            break;
+          case Op.Delay: {
+            const thunk = node.a as Callback;
+            value = thunk();
+            break;
+          }
+          case Op.Primitive:
+            io = (node.a as Primitive<unknown, unknown>).run(fiber, node.b, node.c);
+            if (io !== undefined) continue;
+            if (fiber.blocker !== undefined) return;
+            exit = fiber.exit;
+            value = fiber.value;
+            break;
+          case Op.Gen:
+            stack.push(new Effect(Op.Generator, startGenerator(node.a as Callback, 'IO.gen')));
+            value = undefined;
+            break;
+          default:
+            io = expand(fiber, node);
+            continue;
+        }
+      }
+    }
+
+    const frame = stack.pop();
+    if (frame === undefined) {
+      fiber.finish(exit, value);
+      return;
+    }
+
+    switch (frame.op) {
+      case Op.Map:
+        if (exit === Exit.Succeeded) {
+          const f = frame.b as Callback;
+          value = f(value);
+        }
+        break;
+      case Op.FlatMap:
+      case Op.HandleError:
+        if (exit === (frame.op === Op.FlatMap ? Exit.Succeeded : Exit.Errored)) {
+          const f = frame.b as Callback;
+          const next = f(value);
+          if (!(next instanceof Effect)) throw notAnIO(callbackName(frame), next);
+          // Passing a value on is no work of its own, so a cancel must not drop it here.
+          if (next.op === Op.Pure) {
+            exit = Exit.Succeeded;
+            value = next.a;
+          } else io = next;
+        }
+        break;
+      case Op.Generator: {
+        const body = frame.a as Body;
+        const step =
+          exit === Exit.Succeeded ? body.next(value) : interrupt(fiber, body, exit, value);
+        if (step.done) {
+          if (step.value instanceof Effect && step.value !== value) {
+            throw forgottenYield('an IO was returned from IO.gen');
+          }
+          exit = Exit.Succeeded;
+          value = step.value;
+        } else {
+          stack.push(frame);
+          if (!(step instanceof Yielded && step.value instanceof Effect)) throw badYield(step);
+          io = step.value;
+        }
+        break;
+      }
+      case Op.Finalize:
+        io = finalize(fiber, frame.b as Callback, exit, value);
+        break;
+      default:
+        fiber.mask = frame.a as Step;
+        if (frame.b !== undefined) {
+          io = (frame.b as Continuation).after(fiber, exit, value);
+          if (fiber.blocker !== undefined) return;
+          exit = fiber.exit;
+          value = fiber.value;
+        }
+    }
+  }
+}
+
+/** Evaluates the nodes that only lead to another. */
+function expand(fiber: RunningFiber, node: Node): Node {
+  const f = node.a as Callback;
+  if (node.op === Op.Defer) return expectIO(f() as Node, 'the callback of IO.defer');
+
+  if (node.op === Op.Uncancelable) {
+    const mask = fiber.enterMask(undefined);
+    const unmask: Unmask = (io) => needIO('unmask', io) ?? new Effect(Op.Unmask, io, mask);
+    return expectIO(f(unmask) as Node, 'the body of IO.uncancelable');
+  }
+
+  // An `unmask` lifts its own region's mask alone: not an inner one, nor another fiber's.
+  const mask = node.b as Node;
+  if (fiber.mask === mask) {
+    fiber.stack.push(new Effect(Op.Mask, mask));
+    fiber.mask = mask.a as Step;
+  }
+  return node.a as Node;
+}
+
+function interrupt(
+  fiber: RunningFiber,
+  body: Body,
+  exit: Exit,
+  error: unknown,
+): IteratorResult<unknown> {
+  if (exit === Exit.Errored) return body.throw(error);
+  fiber.enterMask(GENERATOR_CLOSED);
+  return body.return(CANCELED);
+}
+
+function finalize(fiber: RunningFiber, finalizer: Callback, exit: Exit, value: unknown): Node {
+  fiber.enterMask(finalizing(exit, value));
+  return expectIO(finalizer(outcomeOf(exit, value)) as Node, 'a finalizer or release');
+}
+
+/** What follows a finalizer: the result that it interrupted, whose error comes before its own. */
+export function finalizing(exit: Exit, value: unknown): Continuation {
+  return {
+    after(fiber, finalizerExit, error) {
+      if (finalizerExit === Exit.Errored) {
+        if (exit === Exit.Succeeded) return fiber.fail(error);
+        fiber.scheduler.reportFailure(error);
+      }
+      return fiber.exitWith(exit, value);
+    },
+  };
+}
+
+const GENERATOR_CLOSED: Continuation = {
+  after(fiber, exit, value) {
+    if (exit === Exit.Errored) fiber.scheduler.reportFailure(value);
+    else if (value !== CANCELED) fiber.scheduler.reportFailure(ignoredCancel());
+    return fiber.unwind();
+  },
+};
+
+function callbackName(frame: Node): string {
+  return `the callback of ${frame.op === Op.FlatMap ? 'flatMap' : 'handleErrorWith'}`;
+}

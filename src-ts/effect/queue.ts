@@ -1,0 +1,142 @@
+import type { RunningFiber } from './fiber.js';
+import type { Blocker, Primitive, Step } from './instruction.js';
+import { IO, primitive, refuse } from './io.js';
+import { Permits } from './permits.js';
+
+/**
+ * The items of a queue, in a ring.
+ *
+ * A waiter is handed the right to an item or to a free slot, and moves the item only when it runs.
+ * So one that is canceled in between has nothing to put back.
+ */
+class Channel {
+  readonly items = new Permits(0);
+  readonly slots: Permits;
+  size = 0;
+  private ring: unknown[] = [undefined, undefined];
+  private head = 0;
+
+  constructor(capacity: number) {
+    this.slots = new Permits(capacity);
+  }
+
+  push(item: unknown): void {
+    if (this.size === this.ring.length) this.grow();
+    this.ring[(this.head + this.size++) & (this.ring.length - 1)] = item;
+    this.items.give();
+  }
+
+  shift(): unknown {
+    const item = this.ring[this.head];
+    this.ring[this.head] = undefined;
+    this.head = (this.head + 1) & (this.ring.length - 1);
+    this.size--;
+    this.slots.give();
+    return item;
+  }
+
+  private grow(): void {
+    const { ring, head } = this;
+    this.ring = ring.slice(head).concat(
+      ring.slice(0, head),
+      ring.map(() => undefined),
+    );
+    this.head = 0;
+  }
+}
+
+class Take implements Primitive, Blocker {
+  constructor(private readonly channel: Channel) {}
+
+  run(fiber: RunningFiber): Step {
+    return this.channel.items.takeOrQueue(fiber) ? this.resume(fiber) : fiber.suspend(this);
+  }
+
+  resume(fiber: RunningFiber): Step {
+    return fiber.succeed(this.channel.shift());
+  }
+
+  abandon(fiber: RunningFiber): Step {
+    this.channel.items.withdraw(fiber);
+    return fiber.unwind();
+  }
+
+  describe(): string {
+    return 'an item of a Queue';
+  }
+}
+
+class BlockedOffer implements Blocker {
+  constructor(
+    private readonly channel: Channel,
+    private readonly item: unknown,
+  ) {}
+
+  resume(fiber: RunningFiber): Step {
+    return fiber.succeed(this.channel.push(this.item));
+  }
+
+  abandon(fiber: RunningFiber): Step {
+    this.channel.slots.withdraw(fiber);
+    return fiber.unwind();
+  }
+
+  describe(): string {
+    return 'room in a Queue';
+  }
+}
+
+const OFFER: Primitive<Channel, unknown> = {
+  run: (fiber, channel, item) =>
+    channel.slots.takeOrQueue(fiber)
+      ? fiber.succeed(channel.push(item))
+      : fiber.suspend(new BlockedOffer(channel, item)),
+};
+
+/** Passes items between fibers, first in first out. A canceled `offer` or `take` moves no item. */
+export class Queue<A> {
+  private readonly channel: Channel;
+
+  /** Waits for the next item. */
+  readonly take: IO<A>;
+  /** The next item, or `undefined` if `take` would wait. */
+  readonly tryTake: IO<A | undefined>;
+  /** The number of items in the queue. */
+  readonly size: IO<number>;
+
+  private constructor(capacity: number) {
+    const channel = new Channel(capacity);
+    this.channel = channel;
+    this.take = primitive(new Take(channel));
+    this.tryTake = IO.delay(() => (channel.items.tryTake() ? (channel.shift() as A) : undefined));
+    this.size = IO.delay(() => channel.size);
+  }
+
+  /** Makes a queue whose `offer` waits while it holds `capacity` items. */
+  static bounded<A>(capacity: number): IO<Queue<A>> {
+    if (!Number.isSafeInteger(capacity) || capacity < 1) {
+      return refuse("a Queue's capacity", 'a positive integer', capacity);
+    }
+    return IO.delay(() => new Queue<A>(capacity));
+  }
+
+  /** Makes a queue whose `offer` never waits. */
+  static unbounded<A>(): IO<Queue<A>> {
+    // More than an array can hold, and still a small integer to the engine.
+    return Queue.bounded(2 ** 30 - 1);
+  }
+
+  /** Adds an item, once there is room. */
+  offer(item: A): IO<void> {
+    return primitive(OFFER, this.channel, item);
+  }
+
+  /** Adds an item and gives true, or gives false if `offer` would wait. */
+  tryOffer(item: A): IO<boolean> {
+    return IO.delay(() => {
+      const room = this.channel.slots.tryTake();
+      if (room) this.channel.push(item);
+      return room;
+    });
+  }
+}

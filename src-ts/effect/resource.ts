@@ -1,0 +1,144 @@
+import { describe, tidepollError } from '../errors.js';
+import { type Body, Request, startGenerator } from './generator.js';
+import { expectIO, IO, needFunction, needIO, type Unmask } from './io.js';
+
+/** The releases that are owed, oldest first. */
+type Releases = IO<unknown>[];
+
+/** Something that is acquired and has to be released. Releases run once, in reverse order. */
+export class Resource<out A> {
+  /** Acquires, and adds each release to the list in the same masked step as its acquisition. */
+  private readonly open: (releases: Releases) => IO<A>;
+
+  private constructor(open: (releases: Releases) => IO<A>) {
+    this.open = open;
+  }
+
+  /** Pairs an acquisition with its release. Neither can be canceled. */
+  static make<A>(acquire: IO<A>, release: (value: A) => IO<unknown>): Resource<A> {
+    const checked = needIO('Resource.make', acquire) ?? acquire;
+    return Resource.makeFull(() => checked, release);
+  }
+
+  /**
+   * As {@link Resource.make}, for an acquisition that may wait long: what it passes to `unmask` can
+   * be canceled. A value that it gives is always released.
+   */
+  static makeFull<A>(
+    acquire: (unmask: Unmask) => IO<A>,
+    release: (value: A) => IO<unknown>,
+  ): Resource<A> {
+    const refusal =
+      needFunction('Resource.makeFull', acquire) ?? needFunction('Resource.make', release);
+    if (refusal !== undefined) return Resource.eval(refusal);
+    return new Resource((releases) =>
+      IO.uncancelable((unmask) =>
+        expectIO(acquire(unmask), 'the acquire of Resource.makeFull').map((value) => {
+          releases.push(IO.defer(() => expectIO(release(value), 'the release of Resource.make')));
+          return value;
+        }),
+      ),
+    );
+  }
+
+  /** Runs an effect as a step of an acquisition. It can be canceled, and has no release. */
+  static eval<A>(io: IO<A>): Resource<A> {
+    const checked = needIO('Resource.eval', io) ?? io;
+    return new Resource(() => checked);
+  }
+
+  /** As {@link IO.gen}, but `yield*` also opens resources, which stay open as long as this one. */
+  static gen<A>(body: () => Generator<IO<unknown> | Resource<unknown>, A, unknown>): Resource<A> {
+    const refusal = needFunction('Resource.gen', body);
+    if (refusal !== undefined) return Resource.eval(refusal);
+    return new Resource((releases) => {
+      // The result is boxed on its way through IO.gen, because a resource may well be an effect.
+      const translate = (step: IteratorResult<unknown>): IteratorResult<unknown> => {
+        if (step.done && step.value instanceof IO)
+          return { done: true, value: new Boxed(step.value) };
+        if (step instanceof Request && step.value instanceof Resource) {
+          step.value = step.value.openOrUndo(releases);
+        }
+        return step;
+      };
+      return IO.gen(() => mapSteps(startGenerator(body, 'Resource.gen'), translate)).map(
+        (result) => (result instanceof Boxed ? result.value : result) as A,
+      );
+    });
+  }
+
+  /** Acquires, runs `f`, and releases however `f` ends. */
+  use<B>(f: (value: A) => IO<B>): IO<B> {
+    return (
+      needFunction('use', f) ??
+      IO.defer(() => {
+        const releases: Releases = [];
+        return this.open(releases)
+          .flatMap((value) => expectIO(f(value), 'the callback of use'))
+          .guaranteeCase(() => releaseFrom(releases, 0));
+      })
+    );
+  }
+
+  /** Changes the value that is handed out. */
+  map<B>(f: (value: A) => B): Resource<B> {
+    return new Resource((releases) => IO.defer(() => this.open(releases)).map(f));
+  }
+
+  /** Opens a second resource that depends on this one, and is released before it. */
+  flatMap<B>(f: (value: A) => Resource<B>): Resource<B> {
+    const refusal = needFunction('flatMap', f);
+    if (refusal !== undefined) return Resource.eval(refusal);
+    return new Resource((releases) =>
+      IO.defer(() => this.open(releases)).flatMap((value) => {
+        const next = f(value);
+        if (next instanceof Resource) return next.open(releases);
+        const message = `the callback of flatMap must return a Resource, but it returned ${describe(next)}`;
+        throw tidepollError('INVALID_RESULT', message);
+      }),
+    );
+  }
+
+  /** Acquires, and leaves the release to the caller. Running the release again does nothing. */
+  get allocated(): IO<[A, IO<void>]> {
+    return IO.defer(() => {
+      const releases: Releases = [];
+      const release = IO.uncancelable(() => releaseFrom(releases, 0).void);
+      return this.openOrUndo(releases).map((value): [A, IO<void>] => [value, release]);
+    });
+  }
+
+  /** Lets `yield*` open this resource in {@link Resource.gen}. */
+  [Symbol.iterator](): Iterator<Resource<unknown>, A, unknown> {
+    return new Request(this) as Iterator<Resource<unknown>, A, unknown>;
+  }
+
+  private openOrUndo(releases: Releases): IO<A> {
+    const before = releases.length;
+    return this.open(releases).guaranteeCase(({ tag }) =>
+      tag === 'succeeded' ? IO.unit : releaseFrom(releases, before),
+    );
+  }
+}
+
+class Boxed {
+  constructor(readonly value: unknown) {}
+}
+
+function releaseFrom(releases: Releases, start: number): IO<unknown> {
+  if (releases.length === start) return IO.unit;
+  return releases.splice(start).reduceRight((later, earlier) => later.guarantee(earlier));
+}
+
+function mapSteps(
+  body: Body,
+  f: (step: IteratorResult<unknown>) => IteratorResult<unknown>,
+): Generator<IO<unknown>, unknown, unknown> {
+  const mapped = {
+    next: (value: unknown) => f(body.next(value)),
+    throw: (error: unknown) => f(body.throw(error)),
+    return: (value: unknown) => f(body.return(value)),
+    [Symbol.iterator]: () => mapped,
+  };
+  return mapped as unknown as Generator<IO<unknown>, unknown, unknown>;
+}

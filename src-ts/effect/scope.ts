@@ -1,0 +1,57 @@
+import { tidepollError } from '../errors.js';
+import { cancelAll, type Fiber, type Observer, RunningFiber } from './fiber.js';
+import { type IO, needIO, withFiber } from './io.js';
+import { traceOrigin } from './primitives.js';
+import { Resource } from './resource.js';
+import type { Lineage } from './scheduler.js';
+
+/** @internal The fibers of a scope or a dispatcher. */
+export class FiberGroup implements Observer {
+  private readonly fibers = new Set<RunningFiber>();
+  private closed = false;
+
+  private constructor(
+    private readonly lineage: Lineage,
+    private readonly owner: string,
+  ) {}
+
+  static make(owner: string): Resource<FiberGroup> {
+    return Resource.make(
+      withFiber((fiber) => new FiberGroup(fiber.lineage, owner)),
+      (group) => {
+        group.closed = true;
+        return cancelAll([...group.fibers]);
+      },
+    );
+  }
+
+  /** Throws once the group has been released. */
+  fork<A>(io: IO<A>, origin?: Error): RunningFiber<A> {
+    if (this.closed) throw tidepollError('CLOSED', `the ${this.owner} has been released`);
+    const fiber = new RunningFiber(this.lineage, io, this, origin);
+    this.fibers.add(fiber);
+    return fiber;
+  }
+
+  ended(fiber: RunningFiber): void {
+    this.fibers.delete(fiber);
+  }
+}
+
+/** Starts fibers that do not outlive it. */
+export class Scope {
+  private constructor(private readonly group: FiberGroup) {}
+
+  /** Opens a scope. Its release cancels the fibers that still run, and waits for them. */
+  static make(): Resource<Scope> {
+    return FiberGroup.make('Scope').map((group) => new Scope(group));
+  }
+
+  /** Starts `io` in a fiber of this scope. After the release it fails with `ERR_TIDEPOLL_CLOSED`. */
+  fork<A>(io: IO<A>): IO<Fiber<A>> {
+    const origin = traceOrigin();
+    return (
+      needIO('fork', io) ?? withFiber((parent) => this.group.fork(io, origin ?? parent.origin))
+    );
+  }
+}

@@ -1,0 +1,122 @@
+import { performance } from 'node:perf_hooks';
+import type { RunningFiber } from '../effect/fiber.js';
+import { Exit } from '../effect/outcome.js';
+import { countTracingRuntime } from '../effect/primitives.js';
+import type { PollerKey, Scheduler, Timer } from '../effect/scheduler.js';
+import { tidepollError } from '../errors.js';
+import type { Failures } from './failures.js';
+import { LiveFibers, RunQueue } from './fibers.js';
+import { HostDriver } from './host-driver.js';
+import type { PollingSystem } from './polling-system.js';
+import { Timers } from './timers.js';
+
+/** A batch of fibers ends after this much real time, so that timers, polls and the host get on. */
+const BATCH_MILLISECONDS = 2;
+/** The steps between two looks at the clock. */
+const STEPS_PER_LOOK = 4096;
+/** The longest wait that hosts and kernels all accept, in milliseconds. */
+const LONGEST_WAIT = 2 ** 31 - 1;
+
+/** One thread's fibers, timers and PollData. A driver decides when its turns run. */
+export class EventLoop implements Scheduler {
+  readonly data: unknown;
+  readonly ready = new RunQueue();
+  readonly live = new LiveFibers();
+  readonly timers = new Timers();
+  readonly host: HostDriver;
+  turnTime = 0;
+  polls = 0;
+  /** True while a driver runs turns. It looks for new work by itself before it stops. */
+  driven = false;
+  closed = false;
+  private lastId = 0;
+  private readonly pollers = new Map<PollerKey<unknown>, unknown>();
+
+  constructor(
+    readonly system: PollingSystem,
+    readonly failures: Failures,
+    readonly tracing: boolean,
+  ) {
+    this.data = system.makePollData();
+    this.host = new HostDriver(this);
+    if (tracing) countTracingRuntime(1);
+  }
+
+  now(): number {
+    return this.system.now === undefined ? performance.now() : this.system.now(this.data);
+  }
+
+  adopt(fiber: RunningFiber): number {
+    if (this.closed) throw tidepollError('CLOSED', 'the runtime has been shut down');
+    if (!this.driven) this.turnTime = Math.floor(this.now());
+    this.live.add(fiber);
+    return ++this.lastId;
+  }
+
+  retire(fiber: RunningFiber): void {
+    this.live.remove(fiber);
+    if (fiber.exit === Exit.Errored && !fiber.observed) this.failures.suspect(fiber);
+  }
+
+  schedule(fiber: RunningFiber): void {
+    this.ready.push(fiber);
+    if (!this.driven) this.host.requestTurn();
+  }
+
+  startTimer(milliseconds: number, target: { wake(): void }): Timer {
+    return this.timers.add(this.now() + Math.max(milliseconds, 0), target);
+  }
+
+  poller<P>(key: PollerKey<P>): P | undefined {
+    if (!this.pollers.has(key)) this.pollers.set(key, this.system.makePoller(key, this.access));
+    return this.pollers.get(key) as P | undefined;
+  }
+
+  reportFailure(error: unknown): void {
+    this.failures.report(error);
+  }
+
+  /** Returns whether anyone still waits. `milliseconds` is `undefined` for no limit. */
+  poll(milliseconds: number | undefined): boolean {
+    this.polls++;
+    const nanos = milliseconds === undefined ? -1 : Math.ceil(milliseconds * 1e6);
+    return this.system.poll(this.data, nanos, this.failures.report);
+  }
+
+  /** The time that a wait may take before the next timer is due, or `undefined` for no limit. */
+  untilNextTimer(): number | undefined {
+    const deadline = this.timers.nextDeadline;
+    if (deadline === undefined) return undefined;
+    // A virtual clock would race towards a deadline that it can never reach.
+    if (deadline === Infinity && this.system.now !== undefined) return undefined;
+    return Math.min(Math.max(deadline - this.now(), 0), LONGEST_WAIT);
+  }
+
+  /** Fires the timers that are due, and runs a bounded batch of fibers. */
+  runBatch(): void {
+    const start = this.now();
+    this.turnTime = Math.floor(start);
+    this.timers.fire(start);
+    let steps = 0;
+    for (let fiber = this.ready.shift(); fiber !== undefined; fiber = this.ready.shift()) {
+      steps += fiber.run() + 1;
+      if (steps < STEPS_PER_LOOK) continue;
+      // Under a virtual clock the steps alone decide, so that a run can be replayed.
+      if (this.system.now !== undefined || this.now() - start >= BATCH_MILLISECONDS) break;
+      steps = 0;
+    }
+    this.failures.endTurn(this.ready.isEmpty);
+  }
+
+  close(): void {
+    this.closed = true;
+    if (this.tracing) countTracingRuntime(-1);
+    this.host.stop();
+    this.system.closePollData(this.data);
+  }
+
+  private readonly access = (): unknown => {
+    if (!this.driven) this.host.requestTurn();
+    return this.data;
+  };
+}

@@ -1,0 +1,39 @@
+import type { RunningFiber } from '../effect/fiber.js';
+
+/** How many busy turns a failed fiber may wait for a join before it is reported all the same. */
+const GRACE_TURNS = 16;
+
+/** Where the errors go that have no caller to go to. */
+export class Failures {
+  private unjoined: RunningFiber[] = [];
+  private busyTurns = 0;
+
+  constructor(private readonly handler: (error: unknown) => void = print) {}
+
+  /** Never throws. */
+  readonly report = (error: unknown): void => {
+    const { handler } = this;
+    try {
+      handler(error);
+    } catch (handlerError) {
+      print(new AggregateError([error, handlerError], 'reportFailure threw'));
+    }
+  };
+
+  /** Notes a fiber that failed. Fibers that are ready to run still get their chance to join it. */
+  suspect(fiber: RunningFiber): void {
+    this.unjoined.push(fiber);
+  }
+
+  endTurn(idle: boolean): void {
+    if (this.unjoined.length === 0 || (!idle && ++this.busyTurns < GRACE_TURNS)) return;
+    const fibers = this.unjoined;
+    this.unjoined = [];
+    this.busyTurns = 0;
+    for (const fiber of fibers) if (!fiber.observed) this.report(fiber.value);
+  }
+}
+
+function print(error: unknown): void {
+  console.error('tidepoll: unhandled failure:', error);
+}

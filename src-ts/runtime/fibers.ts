@@ -1,0 +1,56 @@
+import type { RunningFiber } from '../effect/fiber.js';
+
+/** The fibers that can run, first in first out. The links live in the fibers. */
+export class RunQueue {
+  private first: RunningFiber | undefined = undefined;
+  private last: RunningFiber | undefined = undefined;
+
+  get isEmpty(): boolean {
+    return this.first === undefined;
+  }
+
+  push(fiber: RunningFiber): void {
+    if (this.last === undefined) this.first = fiber;
+    else this.last.runsBefore = fiber;
+    this.last = fiber;
+  }
+
+  shift(): RunningFiber | undefined {
+    const fiber = this.first;
+    if (fiber === undefined) return undefined;
+    this.first = fiber.runsBefore;
+    if (this.first === undefined) this.last = undefined;
+    fiber.runsBefore = undefined;
+    return fiber;
+  }
+}
+
+/** The fibers that have not ended, for a shutdown or a dump. The links live in the fibers. */
+export class LiveFibers {
+  size = 0;
+  private youngest: RunningFiber | undefined = undefined;
+
+  add(fiber: RunningFiber): void {
+    fiber.older = this.youngest;
+    if (this.youngest !== undefined) this.youngest.younger = fiber;
+    this.youngest = fiber;
+    this.size++;
+  }
+
+  remove(fiber: RunningFiber): void {
+    const { older, younger } = fiber;
+    if (older !== undefined) older.younger = younger;
+    if (younger === undefined) this.youngest = older;
+    else younger.older = older;
+    fiber.older = undefined;
+    fiber.younger = undefined;
+    this.size--;
+  }
+
+  /** Oldest first. */
+  toArray(): RunningFiber[] {
+    const fibers: RunningFiber[] = [];
+    for (let fiber = this.youngest; fiber !== undefined; fiber = fiber.older) fibers.push(fiber);
+    return fibers.reverse();
+  }
+}

@@ -1,0 +1,133 @@
+import { getSystemErrorName } from 'node:util';
+import { systemError, tidepollError } from '../errors.js';
+import { type Addon, native } from '../native.js';
+import type { Interest } from './file-descriptor-poller.js';
+import type { ReadinessListener, Selector, Watch } from './selector.js';
+
+type Backend = InstanceType<Addon['Selector']>;
+
+// These mirror the constants of the addon's selector.
+const enum Flag {
+  Read = 1,
+  Write = 2,
+  Owned = 4,
+}
+const enum Ready {
+  Read = 1,
+  Write = 2,
+  HangUp = 4,
+}
+const enum Capability {
+  NeedsArm = 1,
+  ShortReadDrains = 2,
+}
+const SLOT_MASK = 2 ** 20 - 1;
+
+const EVENTS_PER_POLL = 1024;
+
+/** What a kernel, a container or a build says when it does not have or allow a backend. */
+const REFUSALS = new Set(['ENOTSUP', 'ENOSYS', 'EPERM', 'EACCES', 'ENOMEM', 'EINVAL']);
+
+/** Bun and Deno export `uv_*` symbols too, but no real libuv stands behind them. */
+const HOST_HAS_LIBUV = !('bun' in process.versions || 'deno' in process.versions);
+
+/** One of the addon's backends, as a {@link Selector}. */
+export class NativeSelector implements Selector {
+  readonly backend: Backend;
+  readonly shortReadDrains: boolean;
+  private readonly capabilities: number;
+  /** By slot. The addon drops the events of a slot's former owners. */
+  readonly listeners: (ReadinessListener | undefined)[] = [];
+  private readonly events = new Int32Array(2 * EVENTS_PER_POLL);
+
+  /** `alternative` completes the sentence for a backend that is not available here. */
+  constructor(kind: string, label: string, alternative: string) {
+    this.backend = new (native().Selector)(kind);
+    const errno = this.backend.open(HOST_HAS_LIBUV);
+    if (errno < 0) {
+      const cause = systemError(errno, `open ${label}`);
+      if (!REFUSALS.has(cause.code)) throw cause;
+      const verdict = cause.code === 'ENOTSUP' ? 'not supported' : 'blocked';
+      const message = `${label} is ${verdict} here (${cause.code}); use ${alternative}`;
+      throw tidepollError('UNAVAILABLE', message, cause);
+    }
+    this.capabilities = this.backend.capabilities();
+    this.shortReadDrains = (this.capabilities & Capability.ShortReadDrains) !== 0;
+  }
+
+  watch(fd: number, { reads, writes, owned }: Interest, listener: ReadinessListener): Watch {
+    const flags = (reads ? Flag.Read : 0) | (writes ? Flag.Write : 0) | (owned ? Flag.Owned : 0);
+    const token = this.backend.register(fd, flags);
+    if (token < 0) throw registrationError(token, fd);
+    this.listeners[token & SLOT_MASK] = listener;
+    // A file or a terminal may need arming even where sockets do not.
+    const capabilities = owned ? this.capabilities : this.backend.capabilities(token);
+    return new NativeWatch(this, token, (capabilities & Capability.NeedsArm) !== 0);
+  }
+
+  select(nanos: number): void {
+    const { events, listeners } = this;
+    const count = check(this.backend.poll(events, nanos <= 0 ? nanos : nanos / 1e6), 'poll');
+    for (let i = 0; i < 2 * count; i += 2) {
+      const listener = listeners[(events[i] as number) & SLOT_MASK];
+      if (listener === undefined) continue;
+      const ready = events[i + 1] as number;
+      if (ready & Ready.Read) listener.readable();
+      if (ready & Ready.Write) listener.writable();
+      if (ready & Ready.HangUp) listener.hungUp();
+    }
+  }
+
+  attach(wake: () => void): { park(keepAlive: boolean): void; detach(): void } {
+    const { backend } = this;
+    check(backend.setHosted(wake), 'attach');
+    return {
+      park: (keepAlive) => backend.watch(keepAlive),
+      detach: () => check(backend.setHosted(null), 'detach'),
+    };
+  }
+
+  close(): void {
+    this.backend.close();
+  }
+}
+
+class NativeWatch implements Watch {
+  constructor(
+    private readonly selector: NativeSelector,
+    private readonly token: number,
+    private readonly needsArm: boolean,
+  ) {}
+
+  arm(direction: 'read' | 'write'): void {
+    if (!this.needsArm) return;
+    check(
+      this.selector.backend.arm(this.token, direction === 'read' ? Flag.Read : Flag.Write),
+      'arm',
+    );
+  }
+
+  close(): void {
+    this.forfeit();
+    check(this.selector.backend.deregister(this.token), 'deregister');
+  }
+
+  forfeit(): void {
+    this.selector.listeners[this.token & SLOT_MASK] = undefined;
+  }
+}
+
+function check(result: number, call: string): number {
+  if (result < 0) throw systemError(result, call);
+  return result;
+}
+
+function registrationError(errno: number, fd: number): Error {
+  const error = systemError(errno, 'register', `descriptor ${fd}`);
+  if (getSystemErrorName(errno) === 'ENOTSOCK') {
+    error.message +=
+      '. Windows can poll only a SOCKET, not a file, pipe, console or C runtime descriptor; ' +
+      "use socketPair() or Console from tidepoll/os, or Node's own streams";
+  }
+  return error;
+}

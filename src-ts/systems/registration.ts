@@ -1,0 +1,76 @@
+import type { Either } from '../effect/either.js';
+import { IO, needFunction, primitive } from '../effect/io.js';
+import { tidepollError } from '../errors.js';
+import { type Attempt, Direction } from './direction.js';
+import type { FileDescriptorPollHandle, Interest } from './file-descriptor-poller.js';
+import type { ReadinessTable } from './readiness-table.js';
+import type { ReadinessListener, Watch } from './selector.js';
+
+/** One registered descriptor: the handle that users hold, and the listener that a selector holds. */
+export class Registration implements FileDescriptorPollHandle, ReadinessListener {
+  readonly watch: Watch;
+  released = false;
+  closedByShutdown = false;
+  private readonly reads: Direction | undefined;
+  private readonly writes: Direction | undefined;
+  private trustsShortReads: boolean;
+
+  constructor(
+    readonly table: ReadinessTable,
+    readonly fd: number,
+    interest: Interest,
+  ) {
+    this.reads = interest.reads ? new Direction(this, 'read') : undefined;
+    this.writes = interest.writes ? new Direction(this, 'write') : undefined;
+    this.trustsShortReads = table.selector.shortReadDrains === true;
+    this.watch = table.selector.watch(fd, interest, this);
+  }
+
+  pollReadRec<S, A>(initial: S, attempt: (state: S) => IO<Either<S, A>>): IO<A> {
+    if (this.reads === undefined) return this.notRegistered('reads');
+    return (
+      needFunction('pollReadRec', attempt) ?? primitive(this.reads, initial, attempt as Attempt)
+    );
+  }
+
+  pollWriteRec<S, A>(initial: S, attempt: (state: S) => IO<Either<S, A>>): IO<A> {
+    if (this.writes === undefined) return this.notRegistered('writes');
+    return (
+      needFunction('pollWriteRec', attempt) ?? primitive(this.writes, initial, attempt as Attempt)
+    );
+  }
+
+  drained(): void {
+    if (this.trustsShortReads) this.reads?.markDrained();
+  }
+
+  readable(): void {
+    this.reads?.notify();
+  }
+
+  writable(): void {
+    this.writes?.notify();
+  }
+
+  hungUp(): void {
+    // Data and FIN can share one edge, and then none follows the short read.
+    this.trustsShortReads = false;
+    this.readable();
+    this.writable();
+  }
+
+  release(atShutdown: boolean): void {
+    this.released = true;
+    this.reads?.release();
+    this.writes?.release();
+    if (atShutdown && this.watch.forfeit !== undefined) {
+      this.closedByShutdown = true;
+      this.watch.forfeit();
+    } else this.watch.close();
+  }
+
+  private notRegistered(direction: string): IO<never> {
+    const message = `descriptor ${this.fd} was registered without { ${direction}: true }`;
+    return IO.raiseError(tidepollError('NOT_REGISTERED', message));
+  }
+}

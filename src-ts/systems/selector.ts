@@ -1,0 +1,48 @@
+import type { Interest } from './file-descriptor-poller.js';
+
+/**
+ * A source of readiness events, such as an epoll descriptor. `selectorSystem` makes a polling
+ * system of it, so a selector need know nothing of fibers.
+ *
+ * It may report too often. It must report a direction that becomes ready after `arm`, and, if it
+ * has no `arm`, every change to ready.
+ */
+export interface Selector {
+  /** Starts to watch `fd`, and makes it non-blocking. It throws if `fd` cannot be watched. */
+  watch(fd: number, interest: Interest, listener: ReadinessListener): Watch;
+
+  /** Waits up to `nanos` (0: not at all, -1: without limit), and tells the listeners. */
+  select(nanos: number, reportFailure: (error: unknown) => void): void;
+
+  /** Frees the selector. All of its watches have been closed. */
+  close(): void;
+
+  /** As `PollingSystem.attach`. `park` is told whether to keep the process alive. */
+  attach?(wake: () => void): { park(keepAlive: boolean): void; detach(): void };
+
+  /** @internal Whether a short read of a TCP socket may be trusted to have drained it. */
+  readonly shortReadDrains?: boolean;
+}
+
+/** One descriptor in a {@link Selector}. */
+export interface Watch {
+  /**
+   * Called before each wait: report this direction once, as soon as it is ready, which it may be
+   * already. An edge-triggered selector needs no `arm`.
+   */
+  arm?(direction: 'read' | 'write'): void;
+
+  /** Stops all reports, those in a batch already fetched too, and restores the blocking mode. */
+  close(): void;
+
+  /** @internal Called at a shutdown in place of `close`: the selector closes an `owned` descriptor. */
+  forfeit?(): void;
+}
+
+/** Takes a {@link Selector}'s reports on one descriptor. Its methods never throw. */
+export interface ReadinessListener {
+  readable(): void;
+  writable(): void;
+  /** An error or a hang-up. Both directions wake, and their own calls find the cause. */
+  hungUp(): void;
+}
