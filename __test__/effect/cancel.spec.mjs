@@ -99,13 +99,11 @@ testEffect('a result that came before the cancel is delivered', function* (t) {
 testEffect('a callback after the cancel does not wake a later wait', function* (t) {
   const gate = yield* Deferred.make();
   let wake;
-  let seen = 'nothing';
+  const seen = [];
   const wait = IO.async((resolve) => {
     wake = resolve;
   });
-  const finalizer = gate.get.map((value) => {
-    seen = value;
-  });
+  const finalizer = gate.get.map((value) => seen.push(value));
   const fiber = yield* wait.guarantee(finalizer).start;
   yield* settle;
   const canceler = yield* fiber.cancel.start;
@@ -114,7 +112,7 @@ testEffect('a callback after the cancel does not wake a later wait', function* (
   yield* settle;
   yield* gate.complete('gate');
   yield* canceler.join;
-  t.is(seen, 'gate');
+  t.deepEqual(seen, ['gate']);
 });
 
 testEffect('a fiber can cancel itself through its own handle', function* (t) {

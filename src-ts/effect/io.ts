@@ -6,7 +6,16 @@ import type { Fiber, RunningFiber } from './fiber.js';
 import { forgottenYield, Request } from './generator.js';
 import { notAnIO, Op, type Primitive } from './instruction.js';
 import type { Outcome } from './outcome.js';
-import { CANCEL_SELF, CEDE, NEVER, SLEEP, START, traceOrigin, WITH_FIBER } from './primitives.js';
+import {
+  CANCEL_SELF,
+  CEDE,
+  MONOTONIC,
+  NEVER,
+  SLEEP,
+  START,
+  traceOrigin,
+  WITH_FIBER,
+} from './primitives.js';
 import type { PollerKey } from './scheduler.js';
 
 /** Makes an effect cancelable again inside {@link IO.uncancelable}. */
@@ -37,16 +46,16 @@ export class IO<out A> {
   static readonly unit: IO<void> = new IO(Op.Pure, undefined);
 
   /** Lets the other fibers that are ready run first. */
-  static readonly cede: IO<void> = primitive(CEDE);
+  static readonly cede: IO<void> = new IO(Op.Primitive, CEDE);
 
   /** Waits until it is canceled. It does not keep the process alive. */
-  static readonly never: IO<never> = primitive(NEVER);
+  static readonly never: IO<never> = new IO(Op.Primitive, NEVER);
 
   /** Cancels the fiber that runs it. While masked, the fiber goes on until the mask is lifted. */
-  static readonly canceled: IO<void> = primitive(CANCEL_SELF);
+  static readonly canceled: IO<void> = new IO(Op.Primitive, CANCEL_SELF);
 
   /** The runtime's clock in milliseconds. It has an arbitrary origin and never goes back. */
-  static readonly monotonic: IO<number> = withFiber((fiber) => fiber.scheduler.now());
+  static readonly monotonic: IO<number> = new IO(Op.Primitive, MONOTONIC);
 
   /** Gives a value that exists already. */
   static pure<A>(value: A): IO<A> {

@@ -7,6 +7,10 @@ export const WITH_FIBER: Primitive<(fiber: RunningFiber) => unknown> = {
   run: (fiber, f) => fiber.succeed(f(fiber)),
 };
 
+export const MONOTONIC: Primitive = {
+  run: (fiber) => fiber.succeed(fiber.scheduler.now()),
+};
+
 let tracingRuntimes = 0;
 
 /** Counts the open runtimes that trace. Without any, `io.start` does not pay for a stack trace. */

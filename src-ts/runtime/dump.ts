@@ -1,8 +1,8 @@
-import { dirname, sep } from 'node:path';
 import type { RunningFiber } from '../effect/fiber.js';
 import type { EventLoop } from './event-loop.js';
 
-const OWN_SOURCES = dirname(__dirname) + sep;
+/** The frames of the run loop and of the host, with or without source maps. */
+const MACHINERY = /src-ts[\\/](effect|runtime)[\\/]|node:internal/;
 
 /** Describes each live fiber in a line, followed by where it started if that was traced. */
 export function dump(loop: EventLoop): string {
@@ -25,7 +25,7 @@ function summary(fiber: RunningFiber, now: number): string {
 
 function origin(fiber: RunningFiber): string[] {
   const frames = fiber.origin?.stack?.split('\n').slice(1) ?? [];
-  return frames.filter((frame) => !frame.includes(OWN_SOURCES) && !frame.includes('node:internal'));
+  return frames.filter((frame) => !MACHINERY.test(frame));
 }
 
 function seconds(milliseconds: number): string {

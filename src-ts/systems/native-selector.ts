@@ -41,7 +41,11 @@ export class NativeSelector implements Selector {
   private readonly events = new Int32Array(2 * EVENTS_PER_POLL);
 
   /** `alternative` completes the sentence for a backend that is not available here. */
-  constructor(kind: string, label: string, alternative: string) {
+  constructor(
+    kind: ConstructorParameters<Addon['Selector']>[0],
+    label: string,
+    alternative: string,
+  ) {
     this.backend = new (native().Selector)(kind);
     const errno = this.backend.open(HOST_HAS_LIBUV);
     if (errno < 0) {
