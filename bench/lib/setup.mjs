@@ -1,6 +1,6 @@
 // What has to exist before anything is measured: the native programs, the peers and two cores.
 
-import { existsSync, mkdirSync, readFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { fail, npm, readJson, root, run, works } from '../../scripts/lib/run.mjs';
 
@@ -33,9 +33,14 @@ export async function installPeers() {
   const current =
     Object.entries(dependencies).every(([name, version]) => peerVersion(name) === version) &&
     Object.entries(optionalDependencies).every(([name, v]) => (peerVersion(name) ?? v) === v);
-  if (current) return;
-  console.error('Installing the peers into bench/node_modules');
-  await run(npm('ci', '--no-audit', '--no-fund'), { cwd: inBench() });
+  if (!current) {
+    console.error('Installing the peers into bench/node_modules');
+    await run(npm('ci', '--no-audit', '--no-fund'), { cwd: inBench() });
+  }
+  // bench/ has a manifest of its own, so 'tidepoll' is no self-reference here. A `file:` dependency
+  // would copy the package's version and tools into the lock file.
+  const link = inBench('node_modules', 'tidepoll');
+  if (!existsSync(link)) symlinkSync('../..', link);
 }
 
 function parseCpuList(text) {
