@@ -1,5 +1,13 @@
+import test from 'ava';
 import { Deferred, IO } from 'tidepoll';
-import { cancelWhenWaiting, errorOf, makeLog, settle, testEffect } from '../support/effects.mjs';
+import {
+  cancelWhenWaiting,
+  errorOf,
+  makeLog,
+  settle,
+  sleepRuntime,
+  testEffect,
+} from '../support/effects.mjs';
 
 const CANCELED = { tag: 'canceled' };
 const boom = new Error('boom');
@@ -94,6 +102,16 @@ testEffect('a result that came before the cancel is delivered', function* (t) {
   yield* fiber.cancel;
   t.deepEqual(yield* fiber.join, { tag: 'succeeded', value: 7 });
   t.deepEqual(log, []);
+});
+
+test('a value that a callback took is not dropped by a cancel', async (t) => {
+  const controller = new AbortController();
+  const take = () => {
+    controller.abort();
+    return IO.pure('taken');
+  };
+  const result = sleepRuntime().runtime.runPromise(IO.defer(take), { signal: controller.signal });
+  t.is(await result, 'taken');
 });
 
 testEffect('a callback after the cancel does not wake a later wait', function* (t) {

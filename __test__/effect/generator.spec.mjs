@@ -39,6 +39,68 @@ testEffect('a cancel skips catch, and runs the effects of each finally', functio
   t.deepEqual(log, ['inner', 'outer']);
 });
 
+// V8 alone tells where a generator stands, and ava runs on V8 alone.
+testEffect('a cancel waits for a finally block that is already running', function* (t) {
+  for (const first of [IO.unit, IO.raiseError(boom)]) {
+    for (const gen of [IO.gen, (body) => Resource.gen(body).use(IO.pure)]) {
+      const [log, note] = makeLog();
+      const gate = yield* Deferred.make();
+      const fiber = yield* gen(function* () {
+        try {
+          yield* first;
+        } finally {
+          yield* gate.get;
+          yield* note('cleaned up');
+        }
+        yield* note('after');
+      }).start;
+      yield* settle;
+      yield* IO.both(
+        fiber.cancel,
+        settle.flatMap(() => gate.complete()),
+      );
+      t.deepEqual(log, ['cleaned up']);
+      t.is((yield* fiber.join).tag, first === IO.unit ? 'canceled' : 'errored');
+    }
+  }
+});
+
+testEffect('text that only looks like a finally block holds no cancel back', function* (t) {
+  const [log, note] = makeLog();
+  const io = IO.gen(function* () {
+    // finally {
+    /* finally { */
+    log.push('finally {', `finally { ${{ a: `finally {` }.a}`, /finally {["]/, 4 / 2, '/');
+    try {
+      log.length = 0;
+    } finally {
+      yield* note(`} ${'}'}`);
+      yield* IO.canceled;
+      yield* note('end of finally');
+    }
+    yield* IO.never;
+  });
+  t.deepEqual(yield* (yield* io.start).join, { tag: 'canceled' });
+  t.deepEqual(log, ['} }', 'end of finally']);
+});
+
+testEffect('a nested generator that outlives its cancel is reported', function* (t, failures) {
+  const [log, note] = makeLog();
+  function* nested() {
+    try {
+      yield* IO.never;
+    } finally {
+      yield* note('nested');
+    }
+  }
+  const io = IO.gen(function* () {
+    yield* nested();
+  });
+  t.deepEqual(yield* cancelWhenWaiting(io), { tag: 'canceled' });
+  t.deepEqual(log, ['nested']);
+  t.is(failures.pop().code, 'ERR_TIDEPOLL_CANCEL_IGNORED');
+});
+
 testEffect('a finally that fails after a cancel is reported', function* (t, failures) {
   const io = IO.gen(function* () {
     try {

@@ -1,3 +1,4 @@
+import { isCleaningUp } from './finally-blocks.js';
 import { type Blocker, type Continuation, Op, type Primitive, type Step } from './instruction.js';
 import { finalizing, interpret } from './interpreter.js';
 import { expectIO, IO, primitive } from './io.js';
@@ -80,7 +81,7 @@ export class RunningFiber<A = unknown> implements Fiber<A>, Blocker {
 
   /** Whether a cancel has been asked for, and nothing holds it back. */
   get canceling(): boolean {
-    return this.cancelRequested && this.mask === undefined;
+    return this.cancelRequested && this.mask === undefined && !isCleaningUp(this.stack);
   }
 
   /** Runs one slice, and returns the steps that it took. */
@@ -110,7 +111,7 @@ export class RunningFiber<A = unknown> implements Fiber<A>, Blocker {
   requestCancel(): void {
     if (this.cancelRequested) return;
     this.cancelRequested = true;
-    if (this.blocker !== undefined && this.mask === undefined) this.wake();
+    if (this.blocker !== undefined && this.canceling) this.wake();
   }
 
   succeed(value: unknown): undefined {

@@ -1,7 +1,15 @@
 import { type CodedError, describe, tidepollError } from '../errors.js';
 
 /** The generator of an `IO.gen`, as the run loop drives it. */
-export type Body = Generator<unknown, unknown, unknown>;
+export type Body = Generator<unknown, unknown, unknown> & {
+  /** The user's generator, if this one only wraps it. */
+  readonly inner?: Body;
+};
+
+/** Thrown into a generator to run `look` on top of its stack. It leaves the generator as it was. */
+export class Inspection {
+  constructor(readonly look: () => void) {}
+}
 
 /** What a canceled generator is told to return. */
 export const CANCELED: unique symbol = Symbol('canceled');
@@ -30,8 +38,10 @@ export class Request {
     return this;
   }
 
-  throw(error: unknown): never {
-    throw error;
+  throw(error: unknown): this {
+    if (!(error instanceof Inspection)) throw error;
+    error.look();
+    return this;
   }
 }
 

@@ -13,7 +13,7 @@ export const enum Op {
   Delay,
   /** thunk that gives an effect */
   Defer,
-  /** generator function */
+  /** generator function, and the user's own if that one wraps it */
   Gen,
   /** function from `unmask` to an effect */
   Uncancelable,
@@ -33,7 +33,7 @@ export const enum Op {
   Finalize,
 
   // These are only ever frames.
-  /** generator */
+  /** generator, the user's generator function */
   Generator,
   /** the mask to go back to, and a {@link Continuation} or `undefined` */
   Mask,

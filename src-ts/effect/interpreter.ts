@@ -60,7 +60,7 @@ export function interpret(fiber: RunningFiber): void {
       io = undefined;
       exit = Exit.Succeeded;
 
-      if (fiber.cancelRequested && fiber.mask === undefined && node.op !== Op.Raise) {
+      if (fiber.canceling && node.op !== Op.Raise) {
         exit = Exit.Canceled;
         value = undefined;
       } else {
@@ -84,12 +84,24 @@ export function interpret(fiber: RunningFiber): void {
             exit = fiber.exit;
             value = fiber.value;
             break;
-          case Op.Gen:
-            stack.push(new Effect(Op.Generator, startGenerator(node.a as Callback, 'IO.gen')));
+          case Op.Defer: {
+            const thunk = node.a as Callback;
+            const next = expectIO(thunk() as Node, 'the callback of IO.defer');
+            if (next.op !== Op.Pure) {
+              io = next;
+              continue;
+            }
+            value = next.a;
+            break;
+          }
+          case Op.Gen: {
+            const body = startGenerator(node.a as Callback, 'IO.gen');
+            stack.push(new Effect(Op.Generator, body, node.b ?? node.a));
             value = undefined;
             break;
+          }
           default:
-            io = expand(fiber, node);
+            io = changeMask(fiber, node);
             continue;
         }
       }
@@ -153,12 +165,10 @@ export function interpret(fiber: RunningFiber): void {
   }
 }
 
-/** Evaluates the nodes that only lead to another. */
-function expand(fiber: RunningFiber, node: Node): Node {
-  const f = node.a as Callback;
-  if (node.op === Op.Defer) return expectIO(f() as Node, 'the callback of IO.defer');
-
+/** Enters or lifts a mask, and gives the effect to run under it. */
+function changeMask(fiber: RunningFiber, node: Node): Node {
   if (node.op === Op.Uncancelable) {
+    const f = node.a as Callback;
     const mask = fiber.enterMask(undefined);
     const unmask: Unmask = (io) => needIO('unmask', io) ?? new Effect(Op.Unmask, io, mask);
     return expectIO(f(unmask) as Node, 'the body of IO.uncancelable');

@@ -1,5 +1,6 @@
 import { describe, tidepollError } from '../errors.js';
 import { type Body, Request, startGenerator } from './generator.js';
+import { Op } from './instruction.js';
 import { expectIO, IO, needFunction, needIO, type Unmask } from './io.js';
 
 /** The releases that are owed, oldest first. */
@@ -61,7 +62,8 @@ export class Resource<out A> {
         }
         return step;
       };
-      return IO.gen(() => mapSteps(startGenerator(body, 'Resource.gen'), translate)).map(
+      const start = (): Body => mapSteps(startGenerator(body, 'Resource.gen'), translate);
+      return new IO(Op.Gen, start, body).map(
         (result) => (result instanceof Boxed ? result.value : result) as A,
       );
     });
@@ -130,15 +132,13 @@ function releaseFrom(releases: Releases, start: number): IO<unknown> {
   return releases.splice(start).reduceRight((later, earlier) => later.guarantee(earlier));
 }
 
-function mapSteps(
-  body: Body,
-  f: (step: IteratorResult<unknown>) => IteratorResult<unknown>,
-): Generator<IO<unknown>, unknown, unknown> {
+function mapSteps(body: Body, f: (step: IteratorResult<unknown>) => IteratorResult<unknown>): Body {
   const mapped = {
+    inner: body,
     next: (value: unknown) => f(body.next(value)),
     throw: (error: unknown) => f(body.throw(error)),
     return: (value: unknown) => f(body.return(value)),
     [Symbol.iterator]: () => mapped,
   };
-  return mapped as unknown as Generator<IO<unknown>, unknown, unknown>;
+  return mapped as unknown as Body;
 }
