@@ -1,0 +1,45 @@
+import { left, right } from '../effect/either.js';
+import { IO } from '../effect/io.js';
+import type { Resource } from '../effect/resource.js';
+import { systemError } from '../errors.js';
+import { type Addon, NATIVE_WOULD_BLOCK } from '../native.js';
+import { registerFileDescriptor } from '../systems/file-descriptor-poller.js';
+
+/** A standard stream or a device, as the addon holds it. */
+export type NativeStream = InstanceType<Addon['FdStream']>;
+
+/** Makes a native call again, each time that it is worth it, for as long as it would block. */
+export type Retry = (call: () => number) => IO<number>;
+
+/** Which way a stream is used. It is also the `syscall` of its errors. */
+export type Direction = 'read' | 'write';
+
+const BLOCKED = IO.pure(left(undefined));
+
+/** Registers one direction of `stream` with the polling system until release. */
+export function registeredRetry(
+  stream: NativeStream,
+  direction: Direction,
+  name: string,
+): Resource<Retry> {
+  const fd = stream.waitDescriptor(direction === 'read');
+  if (fd < 0) throw systemError(fd, direction, name);
+  const reads = direction === 'read' || stream.hasBell();
+  return registerFileDescriptor(fd, { reads, writes: !reads }).map((handle) => (call) => {
+    const attempt = () => {
+      const result = call();
+      return result === NATIVE_WOULD_BLOCK ? BLOCKED : IO.pure(right(result));
+    };
+    return reads ? handle.pollReadRec(undefined, attempt) : handle.pollWriteRec(undefined, attempt);
+  });
+}
+
+/** Registers `stream` only while a call is blocked, so that it belongs to no one runtime. */
+export function transientRetry(stream: NativeStream, direction: Direction, name: string): Retry {
+  return (call) =>
+    IO.defer(() => {
+      const result = call();
+      if (result !== NATIVE_WOULD_BLOCK) return IO.pure(result);
+      return registeredRetry(stream, direction, name).use((retry) => retry(call));
+    });
+}

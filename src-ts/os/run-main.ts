@@ -1,0 +1,137 @@
+import { closeSync } from 'node:fs';
+import { constants } from 'node:os';
+import { isatty } from 'node:tty';
+import { checkObject } from '../checks.js';
+import { IO } from '../effect/io.js';
+import { invalidArgument } from '../errors.js';
+import type { Runtime, RuntimeOptions } from '../runtime/runtime.js';
+import { createRuntime } from '../systems/default.js';
+import { isClosedStdout } from './console.js';
+import { deliverable, keepAlive, LONGEST_TIMER_MS, onSignals } from './signals.js';
+
+/** Options of `runMain`, beside those of its runtime. */
+export interface MainOptions extends RuntimeOptions {
+  /** The signals that cancel the program. The default is `SIGINT` and `SIGTERM`. */
+  readonly signals?: readonly NodeJS.Signals[] | undefined;
+  /** The milliseconds that finalizers get after such a signal. The default is no limit. */
+  readonly deadline?: number | undefined;
+}
+
+/** Node.js keeps SIGUSR1 for its debugger. No platform has both of these. */
+const DUMP_SIGNALS: NodeJS.Signals[] = ['SIGUSR2', 'SIGBREAK'];
+
+/** A shell reports death by a signal as this plus the signal's number. */
+const SIGNAL_EXIT_BASE = 128;
+
+/**
+ * Runs `io` as the whole program, on a runtime of its own.
+ *
+ * - `SIGINT` and `SIGTERM` cancel it. Its finalizers run, and the process exits with 130 or 143. A
+ *   second signal or the `deadline` ends the process at once.
+ * - A failure is printed, and the process exits with 1.
+ * - A closed standard output ends it quietly.
+ * - `SIGUSR2`, or `SIGBREAK` on Windows, prints a fiber dump to standard error.
+ */
+export function runMain(io: IO<unknown>, options: MainOptions = {}): void {
+  if (!(io instanceof IO)) throw invalidArgument('the argument of runMain', 'an IO', io);
+  checkObject('options', options);
+  const {
+    signals = ['SIGINT', 'SIGTERM'],
+    deadline = Number.POSITIVE_INFINITY,
+    reportFailure = printError,
+    ...runtimeOptions
+  } = options;
+  if (!Array.isArray(signals)) throw invalidArgument('options.signals', 'an array', signals);
+  if (typeof deadline !== 'number' || !(deadline >= 0)) {
+    throw invalidArgument('options.deadline', 'a number of milliseconds, at least 0', deadline);
+  }
+  if (typeof reportFailure !== 'function') {
+    throw invalidArgument('options.reportFailure', 'a function', reportFailure);
+  }
+  const stopSignals = deliverable(signals);
+
+  const cancel = new AbortController();
+  const runtime = createRuntime({
+    ...runtimeOptions,
+    reportFailure: (error) => (isClosedStdout(error) ? cancel.abort() : reportFailure(error)),
+  });
+
+  closeDeadTerminalsAtExit();
+
+  let signalCode: number | undefined;
+  const stop = (signal: NodeJS.Signals): void => {
+    if (signalCode !== undefined) process.exit(exitCodeOf(signal));
+    signalCode = exitCodeOf(signal);
+    cancel.abort();
+    if (deadline > LONGEST_TIMER_MS) return;
+    setTimeout(() => {
+      printError(`Finalizers had not ended ${deadline} ms after ${signal}.\n${runtime.dump()}`);
+      process.exit(signalCode);
+    }, deadline);
+  };
+  const dumpSignals = deliverable(DUMP_SIGNALS).filter((signal) => !stopSignals.includes(signal));
+  const undo = [
+    onSignals(stopSignals, stop),
+    onSignals(dumpSignals, () => printError(runtime.dump())),
+    keepAlive(),
+  ];
+
+  void runToEnd(runtime, io, cancel.signal).then(async (ending) => {
+    if (ending === 'succeeded' && signalCode === undefined && !cancel.signal.aborted) {
+      // What else the host is doing may go on, and the process ends when that does.
+      for (const step of undo) step();
+      return;
+    }
+    await Promise.all([process.stdout, process.stderr].map(flushed));
+    process.exit(signalCode ?? (ending === 'failed' ? 1 : process.exitCode));
+  });
+}
+
+/** Runs `io`, prints its failure, and then ends the fibers that it has left behind. */
+async function runToEnd(
+  runtime: Runtime,
+  io: IO<unknown>,
+  signal: AbortSignal,
+): Promise<'succeeded' | 'stopped' | 'failed'> {
+  const failed = (error: unknown) => {
+    printError(error);
+    return 'failed' as const;
+  };
+  const ending = await runtime.runPromise(io.named('main').attempt, { signal }).then(
+    (result) => {
+      if (result.tag === 'right') return 'succeeded';
+      return isClosedStdout(result.value) ? 'stopped' : failed(result.value);
+    },
+    (canceled) => (signal.aborted ? 'stopped' : failed(canceled)),
+  );
+  return runtime.shutdown().then(() => ending, failed);
+}
+
+/** Node.js restores each terminal's settings as it exits, and aborts if one has hung up. */
+function closeDeadTerminalsAtExit(): void {
+  const terminals = [0, 1, 2].filter((fd) => isatty(fd));
+  process.once('exit', () => {
+    for (const fd of terminals) {
+      try {
+        if (!isatty(fd)) closeSync(fd);
+      } catch {
+        // The program has closed it already.
+      }
+    }
+  });
+}
+
+function exitCodeOf(signal: NodeJS.Signals): number {
+  return SIGNAL_EXIT_BASE + constants.signals[signal];
+}
+
+/** Through the host, which still works when the runtime is stuck or gone. */
+function printError(error: unknown): void {
+  console.error(error);
+}
+
+/** `process.exit` would drop what `console.log` has queued for a slow pipe. */
+function flushed(stream: NodeJS.WriteStream): Promise<unknown> | undefined {
+  if (stream.writableLength === 0) return undefined;
+  return new Promise((resolve) => stream.on('error', resolve).write('', resolve));
+}

@@ -1,0 +1,150 @@
+import { constants } from 'node:os';
+import { isMainThread } from 'node:worker_threads';
+import { IO } from '../effect/io.js';
+import { Resource } from '../effect/resource.js';
+import { invalidArgument, tidepollError } from '../errors.js';
+
+/** Signals that are being caught. */
+export interface SignalWatch {
+  /**
+   * The oldest signal not yet taken, waiting for one if need be. As in the kernel, a signal that
+   * comes again before it is taken counts once.
+   */
+  readonly next: IO<NodeJS.Signals>;
+}
+
+const UNCATCHABLE = ['SIGKILL', 'SIGSTOP'];
+
+/** What Windows makes of Ctrl-C, Ctrl-Break, and the closing or resizing of the console. */
+const SENT_BY_WINDOWS = ['SIGINT', 'SIGBREAK', 'SIGHUP', 'SIGWINCH'];
+
+/** Names that a portable program may list, though some platforms never send them. */
+const NOT_EVERYWHERE = ['SIGBREAK', 'SIGQUIT', 'SIGUSR1', 'SIGUSR2'];
+
+/**
+ * The host takes a longer delay for 1 ms.
+ *
+ * @internal
+ */
+export const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+/**
+ * Keeps the process alive, which a signal listener does not, until the result is called.
+ *
+ * @internal
+ */
+export function keepAlive(): () => void {
+  const timer = setInterval(() => {}, LONGEST_TIMER_MS);
+  return () => clearInterval(timer);
+}
+
+/**
+ * Checks the names in `signals`, and gives those that this platform can send.
+ *
+ * @internal
+ */
+export function deliverable(signals: readonly NodeJS.Signals[]): NodeJS.Signals[] {
+  const exists = (signal: string) => Object.hasOwn(constants.signals, signal);
+  for (const signal of signals) {
+    const known = typeof signal === 'string' && (exists(signal) || NOT_EVERYWHERE.includes(signal));
+    if (!known || UNCATCHABLE.includes(signal)) {
+      throw invalidArgument('a signal', "one that can be caught, such as 'SIGINT'", signal);
+    }
+  }
+  return [...new Set(signals)].filter((signal) =>
+    process.platform === 'win32' ? SENT_BY_WINDOWS.includes(signal) : exists(signal),
+  );
+}
+
+/**
+ * Calls `listener` for each of `signals`, until the result is called.
+ *
+ * @internal
+ */
+export function onSignals(
+  signals: readonly NodeJS.Signals[],
+  listener: (signal: NodeJS.Signals) => void,
+): () => void {
+  // Not every host passes the name to the listener.
+  const entries = signals.map((signal) => [signal, () => listener(signal)] as const);
+  for (const [signal, handler] of entries) process.on(signal, handler);
+  return () => {
+    for (const [signal, handler] of entries) process.off(signal, handler);
+  };
+}
+
+/**
+ * Catches `signals` until release, so that none is missed between two waits. Meanwhile they do not
+ * have their default effect.
+ *
+ * The host delivers signals, so this works on the main thread, and not under `runSync`.
+ */
+export function watchSignals(...signals: NodeJS.Signals[]): Resource<SignalWatch> {
+  return Resource.make(
+    IO.delay(() => startWatch(signals)),
+    ({ stop }) => IO.delay(stop),
+  ).map(({ next }) => ({ next }));
+}
+
+/** Waits for the first of `signals`, and gives its name. They are caught only during the wait. */
+export function waitForSignal(...signals: NodeJS.Signals[]): IO<NodeJS.Signals> {
+  return watchSignals(...signals).use((watch) => watch.next);
+}
+
+function startWatch(names: NodeJS.Signals[]): SignalWatch & { stop(): void } {
+  if (names.length === 0) throw invalidArgument('the number of signals', 'at least 1', 0);
+  const signals = deliverable(names);
+  const list = names.join(' or ');
+  if (signals.length === 0) {
+    const offer = process.platform === 'win32' ? `; it has ${SENT_BY_WINDOWS.join(', ')}` : '';
+    throw tidepollError('UNAVAILABLE', `this platform never sends ${list}${offer}`);
+  }
+  if (!isMainThread) {
+    const remedy = 'wait in the main thread, and send the worker a message';
+    throw tidepollError('UNAVAILABLE', `a worker never gets ${list}; ${remedy}`);
+  }
+
+  const pending = new Set<NodeJS.Signals>();
+  const waiters = new Set<() => void>();
+  let stopped = false;
+  const wakeAll = (): void => {
+    for (const wake of waiters) wake();
+  };
+  const stopListening = onSignals(signals, (signal) => {
+    pending.add(signal);
+    wakeAll();
+  });
+
+  // A promise, so that runSync refuses the wait instead of sleeping for ever.
+  const change = IO.fromPromise<void>(
+    (canceled) =>
+      new Promise((resolve) => {
+        // The fiber may have yielded since it looked.
+        if (pending.size > 0 || stopped) return resolve();
+        const letExit = keepAlive();
+        const wake = (): void => {
+          waiters.delete(wake);
+          letExit();
+          resolve();
+        };
+        waiters.add(wake);
+        canceled.addEventListener('abort', wake);
+      }),
+  );
+  const take = (): IO<NodeJS.Signals> => {
+    if (stopped) throw tidepollError('CLOSED', `the watch for ${list} has been released`);
+    const [signal] = pending;
+    if (signal === undefined) return change.flatMap(take);
+    pending.delete(signal);
+    return IO.pure(signal);
+  };
+
+  return {
+    next: IO.unit.flatMap(take),
+    stop() {
+      stopped = true;
+      stopListening();
+      wakeAll();
+    },
+  };
+}
