@@ -1,0 +1,29 @@
+import { type Either, left, right } from '../effect/either.js';
+import { IO } from '../effect/io.js';
+import { systemError } from '../errors.js';
+import { NATIVE_WOULD_BLOCK } from '../native.js';
+
+/** What one try at an operation gives the poller: its next state while blocked, or its result. */
+export type Attempt<S, B> = IO<Either<S, B>>;
+
+/** The attempt that ends an operation with no result. */
+export const DONE: Attempt<never, undefined> = IO.pure(right(undefined));
+
+/** The attempt that ends an operation with `result`. */
+export function done<B>(result: B): Attempt<never, B> {
+  return IO.pure(right(result));
+}
+
+/** The attempt whose call gave a negative `status`: it waits with `state`, or fails. */
+export function blocked<S>(status: number, syscall: string, state: S): Attempt<S, never> {
+  if (status !== NATIVE_WOULD_BLOCK) throw systemError(status, syscall);
+  return IO.pure(left(state));
+}
+
+const FIRST_PAUSE = 1;
+const LONGEST_PAUSE = 250;
+
+/** The milliseconds to pause after `failures` in a row, where no event tells when to try again. */
+export function backOff(failures: number): number {
+  return Math.min(FIRST_PAUSE * 2 ** failures, LONGEST_PAUSE);
+}

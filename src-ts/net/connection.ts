@@ -1,0 +1,160 @@
+import { checkReadBuffer } from '../checks.js';
+import { IO } from '../effect/io.js';
+import { Resource } from '../effect/resource.js';
+import { invalidArgument, systemError, tidepollError } from '../errors.js';
+import { NATIVE_WOULD_BLOCK, native } from '../native.js';
+import { type Address, addressError, Family } from './address.js';
+import { type Attempt, blocked, DONE, done } from './attempts.js';
+import { bytesVanished, checkInteger, checkOptions, MAX_INT, toBytes } from './checks.js';
+import { SocketType } from './descriptor.js';
+import { Endpoint } from './endpoint.js';
+
+/** The most descriptors that one message carries. */
+const MAX_DESCRIPTORS = 253;
+
+let send: ((descriptor: number, bytes: Uint8Array) => number) | undefined;
+
+/** Who is at the other end of a Unix socket, as of when it connected. */
+export interface PeerCredentials {
+  /** The effective user. */
+  readonly uid: number;
+  /** The effective group. */
+  readonly gid: number;
+  /** The process. FreeBSD does not tell, nor does Linux from another PID namespace. */
+  readonly pid?: number;
+}
+
+/** Bytes and the descriptors that came with them. */
+export interface ReceivedDescriptors {
+  /** The bytes stored in the buffer, 0 at the end of a stream. */
+  readonly length: number;
+  /** Whether a datagram was longer than the buffer. */
+  readonly truncated: boolean;
+  /** The descriptors. Each is closed when the resource is released, unless it was kept. */
+  readonly descriptors: readonly number[];
+  /** Whether more were sent than `maxDescriptors` or the process's limit let in. Those are closed. */
+  readonly descriptorsTruncated: boolean;
+  /** Returns `descriptors[index]`, which is then the caller's to close or to adopt. */
+  keep(index: number): number;
+}
+
+/** A socket that can have a peer: what streams and datagram sockets share. */
+export abstract class Connection<A extends Address> extends Endpoint<A> {
+  /** The peer's address. There is none after a reset or a close, or for a Unix peer without a name. */
+  get remoteAddress(): A | undefined {
+    return this.lookUpAddress(true);
+  }
+
+  /** Unix sockets: who the peer is, by the kernel's word. */
+  get peerCredentials(): IO<PeerCredentials> {
+    return this.withDescriptor((descriptor) => {
+      this.requireUnix("know their peer's credentials");
+      const credentials = native().socketPeerCredentials(descriptor);
+      if (typeof credentials === 'number') throw systemError(credentials, 'getsockopt');
+      return credentials;
+    });
+  }
+
+  /**
+   * Connected Unix sockets: sends `data`, which must not be empty, with copies of up to 253
+   * `descriptors`. The originals stay the caller's.
+   */
+  sendDescriptors(data: Uint8Array | string, descriptors: readonly number[]): IO<void> {
+    return IO.defer(() => {
+      const all = toBytes(data);
+      if (all.length === 0) throw invalidArgument("the data's length", 'at least 1', 0);
+      if (!Array.isArray(descriptors))
+        throw invalidArgument('descriptors', 'an array', descriptors);
+      checkInteger('the number of descriptors', descriptors.length, 1, MAX_DESCRIPTORS);
+      const passed = Float64Array.from(descriptors, (each) =>
+        checkInteger('a descriptor', each, 0, MAX_INT),
+      );
+      return this.handle.pollWriteRec(all, (bytes): Attempt<Uint8Array, void> => {
+        this.requireUnix('pass descriptors');
+        // The descriptors go with the first byte, and must not go again with the rest.
+        if (bytes !== all) return this.sendRest(bytes);
+        const sent = native().socketSendDescriptors(this.own.number, all, passed);
+        if (sent < 0) return blocked(sent, 'sendmsg', all);
+        return sent === all.length ? DONE : this.sendRest(all.subarray(sent, all.length));
+      });
+    });
+  }
+
+  /**
+   * Unix sockets: receives into `buffer`, with the descriptors that come along. The wait can be
+   * canceled, and no descriptor leaks.
+   */
+  receiveDescriptors(
+    buffer: Uint8Array,
+    options: { readonly maxDescriptors?: number } = {},
+  ): Resource<ReceivedDescriptors> {
+    const receive = IO.defer(() => {
+      checkReadBuffer(buffer);
+      checkOptions(options, ['maxDescriptors']);
+      const { maxDescriptors = MAX_DESCRIPTORS } = options;
+      checkInteger('maxDescriptors', maxDescriptors, 0, MAX_DESCRIPTORS);
+      this.requireUnix('pass descriptors');
+      return this.handle.pollReadRec(undefined, () => {
+        this.checkNothingReadAhead();
+        checkReadBuffer(buffer);
+        const message = native().socketReceiveDescriptors(this.own.number, buffer, maxDescriptors);
+        if (typeof message === 'number') return blocked(message, 'recvmsg', undefined);
+        return done({ message, unkept: new Set(message.descriptors) });
+      });
+    });
+    return Resource.makeFull(
+      (unmask) => unmask(receive),
+      ({ unkept }) =>
+        IO.delay(() => {
+          for (const descriptor of unkept) native().socketClose(descriptor);
+          unkept.clear();
+        }),
+    ).map(({ message, unkept }) => ({
+      ...message,
+      keep(index) {
+        const descriptor = message.descriptors[index] ?? -1;
+        if (unkept.delete(descriptor)) return descriptor;
+        throw invalidArgument('index', 'that of a descriptor not yet kept or closed', index);
+      },
+    }));
+  }
+
+  /**
+   * Waits for the outcome of the connect to `peer`.
+   *
+   * @internal
+   */
+  established(peer: Address): IO<void> {
+    if (this.own.type === SocketType.Datagram) return IO.unit;
+    return this.handle.pollWriteRec(undefined, () => {
+      const status = native().socketFinishConnect(this.own.number);
+      if (status === NATIVE_WOULD_BLOCK) return blocked(status, 'connect', undefined);
+      if (status < 0) throw addressError(status, 'connect', peer);
+      return DONE;
+    });
+  }
+
+  /**
+   * Sends all of `bytes` on a stream, or gives the rest that has to wait.
+   *
+   * @internal
+   */
+  protected sendRest(bytes: Uint8Array): Attempt<Uint8Array, void> {
+    send ??= native().socketSender();
+    // Only "would block" promises an event. A short write can have another cause.
+    for (let rest = bytes; ; ) {
+      const { length } = rest;
+      if (length === 0) throw bytesVanished();
+      const sent = send(this.own.number, rest);
+      if (sent === length) return DONE;
+      if (sent < 0) return blocked(sent, 'write', rest);
+      rest = rest.subarray(sent, length);
+    }
+  }
+
+  /** @internal */
+  private requireUnix(ability: string): void {
+    if (this.own.family === Family.Unix && process.platform !== 'win32') return;
+    throw tidepollError('UNSUPPORTED', `only Unix sockets ${ability}, and not on Windows`);
+  }
+}

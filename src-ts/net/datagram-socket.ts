@@ -1,0 +1,186 @@
+import { getSystemErrorName } from 'node:util';
+import { checkReadBuffer } from '../checks.js';
+import { left } from '../effect/either.js';
+import { IO } from '../effect/io.js';
+import { Resource } from '../effect/resource.js';
+import { invalidArgument } from '../errors.js';
+import { NATIVE_WOULD_BLOCK, native } from '../native.js';
+import {
+  type Address,
+  addressError,
+  decodeAddress,
+  encodeAddress,
+  Family,
+  familyOfHost,
+  type InetAddress,
+  RECORD_SIZE,
+  scratchRecord,
+} from './address.js';
+import { type Attempt, backOff, blocked, done } from './attempts.js';
+import { DatagramBatch, TRUNCATED } from './batch.js';
+import { bytesVanished, succeeded, toBytes } from './checks.js';
+import { Connection } from './connection.js';
+import { SocketType } from './descriptor.js';
+import { encodeInterface } from './options.js';
+
+/** What `receive` stored. */
+export interface ReceivedDatagram<A extends Address = InetAddress> {
+  /** The number of bytes in the buffer. A datagram can be empty. */
+  readonly length: number;
+  /** Whether the datagram was longer than the buffer, and lost its end. */
+  readonly truncated: boolean;
+  /** The sender. A Unix socket without a name has no address. */
+  readonly from: A extends InetAddress ? A : A | undefined;
+}
+
+const NO_ADDRESSES = Buffer.alloc(0);
+const oneSize = new Uint32Array(1);
+
+/** Sends datagrams from `start` on, and returns how many went or a failure. */
+type Send = (start: number) => number;
+
+/** A socket that keeps the bounds of its messages: UDP, Unix datagram or Unix seqpacket. */
+export class DatagramSocket<A extends Address = InetAddress> extends Connection<A> {
+  /**
+   * A connected socket takes no destinations: some systems refuse even the peer's.
+   *
+   * @internal
+   */
+  private readonly connected = native().socketAddress(this.own.number, true, scratchRecord) === 0;
+
+  /** The address that the socket was bound to, with the port that the system chose for port 0. */
+  readonly address = this.localAddress as A extends InetAddress ? A : A | undefined;
+
+  /** Receives one datagram into `buffer`. */
+  receive(buffer: Uint8Array): IO<ReceivedDatagram<A>> {
+    return this.handle.pollReadRec(undefined, () => {
+      checkReadBuffer(buffer);
+      const room = Math.min(buffer.length, ~TRUNCATED);
+      const count = native().socketReceiveBatch(
+        this.own.number,
+        buffer,
+        room,
+        oneSize,
+        scratchRecord,
+      );
+      if (count < 0) return blocked(count, 'recvmsg', undefined);
+      const size = oneSize[0] as number;
+      const from = decodeAddress(scratchRecord) as ReceivedDatagram<A>['from'];
+      return done({ length: size & ~TRUNCATED, truncated: (size & TRUNCATED) !== 0, from });
+    });
+  }
+
+  /** Waits for a datagram, replaces what `batch` holds with all that are there, and gives their number. */
+  receiveBatch(batch: DatagramBatch<A>): IO<number> {
+    return this.handle.pollReadRec(undefined, () => {
+      checkBatch(batch);
+      const { data, maxSize, sizes, addresses } = batch;
+      const count = native().socketReceiveBatch(this.own.number, data, maxSize, sizes, addresses);
+      if (count < 0) return blocked(count, 'recvmsg', undefined);
+      batch.count = count;
+      return done(count);
+    });
+  }
+
+  /** Sends one datagram. A connected socket sends to its peer, and any other to the IP address or path `to`. */
+  send(data: Uint8Array | string, to?: A): IO<void> {
+    return IO.defer(() => {
+      const bytes = toBytes(data);
+      const { length } = bytes;
+      if (this.connected && to !== undefined) {
+        throw invalidArgument('the destination', 'left out on a connected socket', to);
+      }
+      const record =
+        to === undefined ? NO_ADDRESSES : encodeAddress(to, Buffer.allocUnsafe(RECORD_SIZE));
+      const send = () => {
+        if (bytes.length !== length) throw bytesVanished();
+        oneSize[0] = Math.min(length, ~TRUNCATED);
+        return native().socketSendBatch(this.own.number, bytes, 0, oneSize, record, 0, 1);
+      };
+      return this.sendAll(send, 1, () => to);
+    });
+  }
+
+  /**
+   * Sends what `batch` holds, each datagram to its own address, or all to the peer of a connected
+   * socket. The error of one that fails has `sent`, the number that went before it.
+   */
+  sendBatch(batch: DatagramBatch<A>): IO<void> {
+    return IO.defer(() => {
+      checkBatch(batch);
+      const { data, maxSize, sizes, count } = batch;
+      const addresses = this.connected ? NO_ADDRESSES : batch.addresses;
+      const send = (start: number) =>
+        native().socketSendBatch(this.own.number, data, maxSize, sizes, addresses, start, count);
+      return this.sendAll(send, count, (index) =>
+        this.connected ? undefined : batch.address(index),
+      );
+    });
+  }
+
+  /**
+   * Membership of a multicast `group`. The interface is an address for IPv4, and an index or a name
+   * for IPv6. By default the system chooses one.
+   */
+  joinGroup(group: string, networkInterface?: string | number): Resource<void> {
+    const setMembership = (join: boolean) =>
+      this.withDescriptor((descriptor) => {
+        const family = familyOfHost(group);
+        if (family === Family.None || group.includes('%'))
+          throw invalidArgument('group', 'an IP address without a zone', group);
+        const on = encodeInterface(family, networkInterface);
+        succeeded(native().socketSetMembership(descriptor, group, join, on), 'setsockopt', group);
+      });
+    return Resource.make(setMembership(true), () => (this.closed ? IO.unit : setMembership(false)));
+  }
+
+  /** Chooses the interface, named as for `joinGroup`, on which multicast datagrams leave. */
+  setMulticastInterface(networkInterface?: string | number): IO<void> {
+    return this.withDescriptor((descriptor) => {
+      const on = encodeInterface(this.own.family, networkInterface);
+      succeeded(native().socketSetMulticastInterface(descriptor, on), 'setsockopt');
+    });
+  }
+
+  /** @internal */
+  private sendAll(
+    send: Send,
+    end: number,
+    destination: (index: number) => A | undefined,
+  ): IO<void> {
+    const attempt = (start: number): Attempt<number, number> => {
+      let next = start;
+      while (next < end) {
+        const count = send(next);
+        if (count >= 0) next += count;
+        else if (this.receiverIsFull(count)) break;
+        else if (count === NATIVE_WOULD_BLOCK) return IO.pure(left(next));
+        else throw Object.assign(addressError(count, 'send', destination(next)), { sent: next });
+      }
+      return done(next);
+    };
+    const from = (start: number, failures: number): IO<void> =>
+      this.handle.pollWriteRec(start, attempt).flatMap((next) => {
+        if (next === end) return IO.unit;
+        const inARow = next === start ? failures : 0;
+        return IO.sleep(backOff(inARow)).flatMap(() => from(next, inARow + 1));
+      });
+    return from(0, 0);
+  }
+
+  /**
+   * Whether `status` means a full Unix receiver that no event will announce room in. Linux watches
+   * only a connected socket's peer, and the BSDs none.
+   *
+   * @internal
+   */
+  private receiverIsFull(status: number): boolean {
+    if (this.own.family !== Family.Unix || this.own.type !== SocketType.Datagram) return false;
+    if (status === NATIVE_WOULD_BLOCK) return !this.connected;
+    return getSystemErrorName(status) === 'ENOBUFS';
+  }
+}
+
+function checkBatch(batch: unknown): void {
+  if (!(batch instanceof DatagramBatch)) throw invalidArgument('batch', 'a DatagramBatch', batch);
+}

@@ -1,0 +1,116 @@
+import { lstatSync, unlinkSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { native } from '../native.js';
+import { type Address, addressError, encodeAddress, Family, isUnix } from './address.js';
+import { succeeded } from './checks.js';
+import { type BindOptions, lingers, writeOptions } from './options.js';
+
+/** A socket's type, numbered as the addon does. */
+export const enum SocketType {
+  Stream = 0,
+  Datagram = 1,
+  Seqpacket = 2,
+}
+
+/** The file that binding a Unix socket made. */
+interface SocketFile {
+  readonly path: string;
+  readonly inode: bigint | undefined;
+}
+
+/** An open socket that someone has to close, with what that takes. No poller knows of it. */
+export class SocketDescriptor {
+  /** The descriptor, or -1 once it is closed or given up. */
+  number: number;
+  readonly family: Family;
+  readonly type: SocketType;
+  /** Whether `SO_LINGER` may be set. Most sockets are spared the call that asks. */
+  mayLinger: boolean;
+  private file: SocketFile | undefined = undefined;
+
+  constructor(number: number, family: Family, type: SocketType, mayLinger: boolean) {
+    this.number = number;
+    this.family = family;
+    this.type = type;
+    this.mayLinger = mayLinger;
+  }
+
+  /** Makes a socket for the family of `address`, and sets its options. */
+  static open(address: Address, type: SocketType, options: BindOptions): SocketDescriptor {
+    const family = encodeAddress(address)[0] as Family;
+    const number = native().socketOpen(family, type);
+    if (number < 0) throw addressError(number, 'socket', address);
+    const descriptor = new SocketDescriptor(number, family, type, Boolean(options.linger));
+    return descriptor.closingOnFailure(() => {
+      const { noDelay = descriptor.isTcp || undefined } = options;
+      // Systems differ in their default.
+      const { ipv6Only = family === Family.IPv6 ? false : undefined } = options;
+      writeOptions(number, { ...options, noDelay, ipv6Only });
+    });
+  }
+
+  get isTcp(): boolean {
+    return this.type === SocketType.Stream && this.family !== Family.Unix;
+  }
+
+  /** Runs `step`, and closes the socket if it throws. */
+  closingOnFailure(step: () => void): this {
+    try {
+      step();
+      return this;
+    } catch (error) {
+      this.close();
+      throw error;
+    }
+  }
+
+  bind(address: Address): void {
+    const status = native().socketBind(this.number, encodeAddress(address));
+    if (status < 0) throw addressError(status, 'bind', address);
+    if (isUnix(address) && address.path[0] !== '\0') {
+      // The working directory may change before the close.
+      const path = resolve(address.path);
+      this.file = { path, inode: inodeOf(path) };
+    }
+  }
+
+  /** Returns the number, and leaves it and its file to the caller. */
+  giveUp(): number {
+    const { number } = this;
+    this.number = -1;
+    this.file = undefined;
+    return number;
+  }
+
+  /** Does all of `close` but the closing. */
+  forget(): void {
+    if (this.file !== undefined) remove(this.file);
+    this.giveUp();
+  }
+
+  close(): void {
+    const { number } = this;
+    if (number < 0) return;
+    this.forget();
+    if (this.mayLinger && lingers(number)) void native().socketCloseLingering(number);
+    else succeeded(native().socketClose(number), 'close');
+  }
+}
+
+function inodeOf(path: string): bigint | undefined {
+  try {
+    return lstatSync(path, { bigint: true }).ino;
+  } catch {
+    return undefined;
+  }
+}
+
+function remove({ path, inode }: SocketFile): void {
+  // A server that took over has put its own socket at the path.
+  if (inodeOf(path) !== inode) return;
+  try {
+    unlinkSync(path);
+  } catch {
+    // The process may have dropped the right to remove it, which is no reason to stay open.
+  }
+}

@@ -1,0 +1,25 @@
+/**
+ * TCP, UDP and Unix sockets.
+ *
+ * @module tidepoll/net
+ */
+
+export type { LineOptions } from '../text/lines.js';
+export type { Address, InetAddress, UnixAddress } from './address.js';
+export { adoptDatagramSocket, adoptListener, adoptSocket } from './adopt.js';
+export { DatagramBatch, type DatagramBatchOptions } from './batch.js';
+export { bindDatagram, type ListenOptions, listen } from './bind.js';
+export {
+  type ConnectOptions,
+  connect,
+  connectDatagram,
+  type UnixConnectOptions,
+} from './connect.js';
+export type { Connection, PeerCredentials, ReceivedDescriptors } from './connection.js';
+export type { DatagramSocket, ReceivedDatagram } from './datagram-socket.js';
+export type { Endpoint } from './endpoint.js';
+export type { Listener } from './listener.js';
+export type { BindOptions, SocketOptions } from './options.js';
+export type { InetLocation } from './resolve.js';
+export type { ServeOptions } from './serve.js';
+export type { Socket } from './socket.js';

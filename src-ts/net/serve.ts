@@ -1,0 +1,101 @@
+import { expectIO, IO, type Unmask } from '../effect/io.js';
+import { Scope } from '../effect/scope.js';
+import type { Address } from './address.js';
+import { backOff } from './attempts.js';
+import { checkDuration, checkInteger, checkOptions, hasCode, MAX_INT } from './checks.js';
+import type { Endpoint } from './endpoint.js';
+
+/** How `listener.serve` takes connections and lets them go. */
+export interface ServeOptions {
+  /** How many connections may be open at once. Further ones wait in the listener's queue. */
+  readonly maxConnections?: number;
+  /** For how many milliseconds open connections may go on once `serve` is canceled. The default is 0. */
+  readonly gracePeriod?: number;
+}
+
+/** What accepting or registering can lack for a while. `ENOSPC` is the limit on epoll's watches. */
+const SHORTAGES = ['EMFILE', 'ENFILE', 'ENOBUFS', 'ENOMEM', 'ENOSPC'];
+
+/** A server that lives at its limit runs short again and again. One report in this many ms is enough. */
+const REPORT_INTERVAL = 60_000;
+
+/** Counts the open connections of one `serve`. One fiber at a time waits on it. */
+class OpenConnections {
+  private count = 0;
+  private onEnd: (() => void) | undefined = undefined;
+
+  started(): void {
+    this.count++;
+  }
+
+  ended(): void {
+    this.count--;
+    this.onEnd?.();
+  }
+
+  /** Waits until fewer than `limit` are open. */
+  fewerThan(limit: number): IO<void> {
+    if (this.count < limit) return IO.unit;
+    return IO.async<void>((resolve) => {
+      this.onEnd = () => {
+        if (this.count >= limit) return;
+        this.onEnd = undefined;
+        resolve();
+      };
+      this.onEnd();
+      return IO.unit;
+    });
+  }
+}
+
+/** @internal */
+export function serve<S extends Endpoint<Address>>(
+  listener: Endpoint<Address>,
+  accept: (unmask: Unmask) => IO<S>,
+  handler: (socket: S) => IO<unknown>,
+  options: ServeOptions,
+): IO<void> {
+  checkOptions(options, ['maxConnections', 'gracePeriod']);
+  const { maxConnections = Infinity, gracePeriod = 0 } = options;
+  if (maxConnections !== Infinity) checkInteger('maxConnections', maxConnections, 1, MAX_INT);
+  checkDuration('gracePeriod', gracePeriod);
+
+  const open = new OpenConnections();
+  const countEnd = IO.delay(() => open.ended());
+  const allEnded = IO.defer(() => open.fewerThan(1));
+  let failures = 0;
+  let reportedAt = -Infinity;
+
+  const connection = (socket: S) =>
+    IO.defer(() => expectIO(handler(socket), 'the handler of serve'))
+      .guaranteeCase(() => socket.close.guarantee(countEnd))
+      .handleErrorWith(IO.reportFailure);
+
+  const pause = (shortage: unknown) =>
+    IO.monotonic
+      .flatMap((now) => {
+        if (now - reportedAt < REPORT_INTERVAL) return IO.unit;
+        reportedAt = now;
+        return IO.reportFailure(shortage);
+      })
+      .flatMap(() => IO.sleep(backOff(failures++)));
+
+  const acceptAll = (scope: Scope) =>
+    IO.uncancelable((unmask) =>
+      accept(unmask).flatMap((socket) => {
+        failures = 0;
+        open.started();
+        return scope.fork(connection(socket));
+      }),
+    )
+      .handleErrorWith((error) => (hasCode(error, SHORTAGES) ? pause(error) : IO.raiseError(error)))
+      .flatMap(() => open.fewerThan(maxConnections))
+      .forever.handleErrorWith((error) =>
+        listener.closed && hasCode(error, ['ERR_TIDEPOLL_CLOSED'])
+          ? allEnded
+          : IO.raiseError(error),
+      );
+
+  const grace = gracePeriod === 0 ? IO.unit : IO.race(allEnded, IO.sleep(gracePeriod));
+  return Scope.make().use((scope) => acceptAll(scope).onCancel(grace));
+}
