@@ -45,9 +45,24 @@ export class Request {
   }
 }
 
+const GENERATOR: Body = Object.getPrototypeOf(function* () {}).prototype;
+
+function isNative(value: unknown): boolean {
+  return Object.prototype.isPrototypeOf.call(GENERATOR, value as object);
+}
+
+/**
+ * A generator's `next`. Each closure's generators have a shape of their own, so looking the method
+ * up on one misses the engine's caches, and the more often the more fibers there are.
+ */
+export function nextMethod(body: Body): Body['next'] {
+  return isNative(body) ? GENERATOR.next : body.next;
+}
+
 /** Calls the function that was given to `source`, and checks that it was a `function*`. */
 export function startGenerator(body: () => unknown, source: string): Body {
   const generator = body() as Body | undefined;
+  if (isNative(generator)) return generator as Body;
   if (typeof generator?.throw === 'function' && Symbol.iterator in generator) return generator;
   const actual = generator?.next ? 'an async generator' : describe(generator);
   throw tidepollError('NOT_AN_IO', `${source} needs a function*, but its function gave ${actual}`);

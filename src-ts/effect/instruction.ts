@@ -33,7 +33,7 @@ export const enum Op {
   Finalize,
 
   // These are only ever frames.
-  /** generator, the user's generator function */
+  /** generator, the user's generator function, the generator's `next` */
   Generator,
   /** the mask to go back to, and a {@link Continuation} or `undefined` */
   Mask,

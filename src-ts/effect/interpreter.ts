@@ -5,6 +5,7 @@ import {
   CANCELED,
   forgottenYield,
   ignoredCancel,
+  nextMethod,
   Request,
   startGenerator,
 } from './generator.js';
@@ -96,7 +97,7 @@ export function interpret(fiber: RunningFiber): void {
           }
           case Op.Gen: {
             const body = startGenerator(node.a as Callback, 'IO.gen');
-            stack.push(new Effect(Op.Generator, body, node.b ?? node.a));
+            stack.push(new Effect(Op.Generator, body, node.b ?? node.a, nextMethod(body)));
             value = undefined;
             break;
           }
@@ -136,7 +137,7 @@ export function interpret(fiber: RunningFiber): void {
       case Op.Generator: {
         const body = frame.a as Body;
         const step =
-          exit === Exit.Succeeded ? body.next(value) : interrupt(fiber, body, exit, value);
+          exit === Exit.Succeeded ? (frame.c as Body['next']).call(body, value) : interrupt(fiber, body, exit, value);
         if (step.done) {
           if (step.value instanceof Effect && step.value !== value) {
             throw forgottenYield('an IO was returned from IO.gen');
