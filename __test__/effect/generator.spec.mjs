@@ -129,6 +129,15 @@ testEffect('a result reaches its try block even if a cancel came meanwhile', fun
   t.deepEqual(log, ['release a']);
 });
 
+testEffect('an effect that was itself a result may be returned', function* (t) {
+  for (const source of [IO.pure(IO.never), IO.cede.as(IO.never)]) {
+    const io = IO.gen(function* () {
+      return yield* source;
+    });
+    t.is(yield* io, IO.never);
+  }
+});
+
 testEffect('a forgotten yield* gets a clear error', function* (t) {
   const cases = [
     [

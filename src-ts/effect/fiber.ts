@@ -1,4 +1,5 @@
 import { isCleaningUp } from './finally-blocks.js';
+import { setRunning } from './generator.js';
 import { type Blocker, type Continuation, Op, type Primitive, type Step } from './instruction.js';
 import { finalizing, interpret } from './interpreter.js';
 import { expectIO, IO, primitive } from './io.js';
@@ -88,9 +89,11 @@ export class RunningFiber<A = unknown> implements Fiber<A>, Blocker {
   run(): number {
     this.queued = false;
     this.budget = SLICE;
+    const outer = setRunning(this);
     for (;;) {
       try {
         interpret(this);
+        setRunning(outer);
         return SLICE - this.budget;
       } catch (error) {
         this.fail(error);

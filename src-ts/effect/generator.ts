@@ -1,4 +1,7 @@
 import { type CodedError, describe, tidepollError } from '../errors.js';
+import type { RunningFiber } from './fiber.js';
+import { Op } from './instruction.js';
+import type { IO } from './io.js';
 
 /** The generator of an `IO.gen`, as the run loop drives it. */
 export type Body = Generator<unknown, unknown, unknown> & {
@@ -13,6 +16,16 @@ export class Inspection {
 
 /** What a canceled generator is told to return. */
 export const CANCELED: unique symbol = Symbol('canceled');
+
+/** The fiber whose slice is running on this thread. */
+let running: RunningFiber | undefined;
+
+/** Returns the fiber that it replaces, which is another runtime's if `runSync` is nested. */
+export function setRunning(fiber: RunningFiber | undefined): RunningFiber | undefined {
+  const outer = running;
+  running = fiber;
+  return outer;
+}
 
 /**
  * The iterator behind `yield*`: it yields one value and returns the answer.
@@ -30,17 +43,28 @@ export class Request {
   }
 
   next(answer: unknown): this {
-    if (this.asked) {
-      this.done = true;
-      this.value = answer;
-    }
+    if (this.asked) return this.answer(answer);
     this.asked = true;
-    return this;
+
+    // An effect that cannot wait runs right here, which spares the generator a suspension.
+    const { op, a } = this.value as IO<unknown>;
+    if (op !== Op.Pure && op !== Op.Delay) return this;
+    const fiber = running;
+    if (fiber === undefined || fiber.cancelRequested || fiber.budget <= 0) return this;
+    fiber.budget--;
+    fiber.value = op === Op.Pure ? a : (a as () => unknown)();
+    return this.answer(fiber.value);
   }
 
   throw(error: unknown): this {
     if (!(error instanceof Inspection)) throw error;
     error.look();
+    return this;
+  }
+
+  private answer(value: unknown): this {
+    this.done = true;
+    this.value = value;
     return this;
   }
 }

@@ -137,9 +137,12 @@ export function interpret(fiber: RunningFiber): void {
       case Op.Generator: {
         const body = frame.a as Body;
         const step =
-          exit === Exit.Succeeded ? (frame.c as Body['next']).call(body, value) : interrupt(fiber, body, exit, value);
+          exit === Exit.Succeeded
+            ? (frame.c as Body['next']).call(body, value)
+            : interrupt(fiber, body, exit, value);
         if (step.done) {
-          if (step.value instanceof Effect && step.value !== value) {
+          // An effect may be returned only if it was itself the last result.
+          if (step.value instanceof Effect && step.value !== value && step.value !== fiber.value) {
             throw forgottenYield('an IO was returned from IO.gen');
           }
           exit = Exit.Succeeded;
