@@ -30,3 +30,5 @@ export { LibuvSystem } from './src-ts/systems/libuv-system.js';
 export { MioSystem } from './src-ts/systems/mio-system.js';
 export type { ReadinessListener, Selector, Watch } from './src-ts/systems/selector.js';
 export { selectorSystem } from './src-ts/systems/selector-system.js';
+export { UringPoller } from './src-ts/systems/uring-poller.js';
+export { UringSystem } from './src-ts/systems/uring-system.js';

@@ -3,6 +3,7 @@ import type { PollingSystem } from '../runtime/polling-system.js';
 import { SleepSystem } from '../runtime/sleep-system.js';
 import { LibuvSystem } from './libuv-system.js';
 import { MioSystem } from './mio-system.js';
+import { UringSystem } from './uring-system.js';
 
 /** Whether one of tidepoll's polling systems can run here. */
 export interface SystemStatus {
@@ -15,7 +16,7 @@ export interface SystemStatus {
 }
 
 /** @internal The systems that wait on descriptors, fastest first. */
-export const DESCRIPTOR_SYSTEMS: readonly PollingSystem[] = [MioSystem, LibuvSystem];
+export const DESCRIPTOR_SYSTEMS: readonly PollingSystem[] = [MioSystem, LibuvSystem, UringSystem];
 
 /** Tries each of tidepoll's polling systems, and lists them in order of preference. */
 export function systems(): SystemStatus[] {

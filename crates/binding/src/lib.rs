@@ -4,3 +4,4 @@ pub mod args;
 pub mod fd;
 pub mod selector;
 pub mod socket;
+pub mod uring;

@@ -7,6 +7,7 @@ pub mod errno;
 pub mod fd;
 pub mod selector;
 pub mod socket;
+pub mod uring;
 
 /// A file descriptor.
 #[cfg(unix)]

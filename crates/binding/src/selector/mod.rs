@@ -169,7 +169,7 @@ impl Selector {
     }
 
     #[inline]
-    fn call(&self, call: impl FnOnce(&mut Session) -> std::io::Result<i32>) -> i32 {
+    pub(crate) fn call(&self, call: impl FnOnce(&mut Session) -> std::io::Result<i32>) -> i32 {
         let result = self.shared.with(call);
         result.map_or(EBADF, |it| it.unwrap_or_else(|error| errno::code(&error)))
     }

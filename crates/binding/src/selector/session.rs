@@ -29,7 +29,7 @@ impl Kind {
                 let api = Api::bundled().or(host).ok_or(io::ErrorKind::Unsupported)?;
                 Box::new(LibuvBackend::private(api)?)
             }
-            Self::Uring => return Err(io::ErrorKind::Unsupported.into()),
+            Self::Uring => tidepoll_poll::uring::open()?,
         })
     }
 }

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use super::Beacon;
 use crate::RawDescriptor;
+use crate::uring::Completer;
 
 /// One way to learn that descriptors are ready.
 ///
@@ -42,6 +43,11 @@ pub trait Backend {
     /// What shows another loop or thread that [`wait`](Self::wait) has something, for as long as
     /// the backend lives. A backend that is part of the host's loop has none.
     fn beacon(&self) -> Option<Beacon>;
+
+    /// The backend's other face, if its kernel can also carry out the I/O.
+    fn completer(&mut self) -> Option<&mut dyn Completer> {
+        None
+    }
 }
 
 /// How a backend has to be used.

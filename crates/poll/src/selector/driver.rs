@@ -8,6 +8,7 @@ use super::entry::Entry;
 use super::table::Table;
 use super::{Backend, Beacon, Capabilities, Events, Ready, Registration, Token, sys};
 use crate::RawDescriptor;
+use crate::uring::Completer;
 
 /// Whose descriptor is being registered.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -54,6 +55,12 @@ impl Selector {
     /// See [`Backend::beacon`].
     pub fn beacon(&self) -> Option<Beacon> {
         self.backend.beacon()
+    }
+
+    /// See [`Backend::completer`].
+    #[inline]
+    pub fn completer(&mut self) -> Option<&mut dyn Completer> {
+        self.backend.completer()
     }
 
     /// Starts to watch `descriptor`. After an error, nothing of it is left.

@@ -1,0 +1,169 @@
+//! Operations that the kernel carries out, and the memory that it uses for them.
+//!
+//! That memory is never the caller's. No reference can pin a JavaScript buffer, which may be
+//! detached, transferred or shrunk at any time, and Electron forbids lending ours to JavaScript.
+
+use std::collections::VecDeque;
+use std::os::fd::{FromRawFd, OwnedFd, RawFd};
+use std::{io, mem, ptr};
+
+use io_uring::types::Fd;
+use io_uring::{opcode, squeue};
+use slab::Slab;
+
+use super::ring::{Request, Ring};
+use crate::uring::{MAX_TRANSFER, Operation};
+
+/// The offset that stands for the file's own position.
+const CURRENT_POSITION: u64 = u64::MAX;
+
+/// What a successful operation leaves behind.
+#[derive(Clone, Copy, PartialEq)]
+enum Yield {
+    Count,
+    Bytes,
+    Descriptor,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Stage {
+    InFlight,
+    Complete(i32),
+    /// The result has been taken, and the bytes have not.
+    Reported,
+}
+
+struct Record {
+    /// Moving it leaves its heap memory in place.
+    buffer: Vec<u8>,
+    yields: Yield,
+    stage: Stage,
+}
+
+#[derive(Default)]
+pub struct Operations {
+    records: Slab<Record>,
+    completions: VecDeque<(u32, i32)>,
+    in_flight: usize,
+}
+
+impl Operations {
+    pub fn in_flight(&self) -> usize {
+        self.in_flight
+    }
+
+    pub fn has_completions(&self) -> bool {
+        !self.completions.is_empty()
+    }
+
+    pub fn start(&mut self, ring: &mut Ring, descriptor: RawFd, operation: Operation) -> u32 {
+        let (record, entry) = prepare(Fd(descriptor), operation);
+        let number = self.records.insert(record) as u32;
+        self.in_flight += 1;
+        // SAFETY: the entry points into the record's buffer, which nothing touches or frees while
+        // the record is in flight.
+        unsafe { ring.push(Request::Operation(number), entry) };
+        number
+    }
+
+    pub fn cancel(&mut self, ring: &mut Ring, number: u32) -> io::Result<()> {
+        let record = self.records.get(number as usize).ok_or_else(unknown)?;
+        if record.stage == Stage::InFlight {
+            ring.cancel(Request::Operation(number));
+        }
+        Ok(())
+    }
+
+    pub fn complete(&mut self, number: u32, result: i32) {
+        let record = &mut self.records[number as usize];
+        if record.yields == Yield::Bytes && result > 0 {
+            // SAFETY: the kernel has written this many bytes, and no more than it was asked for.
+            unsafe {
+                record
+                    .buffer
+                    .set_len(record.buffer.capacity().min(result as usize))
+            };
+        }
+        record.stage = Stage::Complete(result);
+        self.in_flight -= 1;
+        self.completions.push_back((number, result));
+    }
+
+    pub fn next_completion(&mut self) -> Option<(u32, i32)> {
+        let (number, result) = self.completions.pop_front()?;
+        let record = &mut self.records[number as usize];
+        if record.yields == Yield::Bytes && result > 0 {
+            record.stage = Stage::Reported;
+        } else {
+            self.records.remove(number as usize);
+        }
+        Some((number, result))
+    }
+
+    pub fn collect(&mut self, number: u32, target: &mut [u8]) -> io::Result<()> {
+        let record = self.records.get(number as usize);
+        let record = record.filter(|it| it.stage == Stage::Reported);
+        let bytes = &record.ok_or_else(unknown)?.buffer;
+        let room = target.get_mut(..bytes.len());
+        room.ok_or_else(|| io::Error::from_raw_os_error(libc::ENOBUFS))?
+            .copy_from_slice(bytes);
+        self.records.remove(number as usize);
+        Ok(())
+    }
+}
+
+impl Drop for Operations {
+    fn drop(&mut self) {
+        for record in self.records.drain() {
+            match record.stage {
+                // The ring failed before it could be drained, and the kernel may yet write here.
+                Stage::InFlight => mem::forget(record.buffer),
+                Stage::Complete(socket @ 0..) if record.yields == Yield::Descriptor => {
+                    // SAFETY: the kernel made it for this operation, and nobody has heard of it.
+                    drop(unsafe { OwnedFd::from_raw_fd(socket) });
+                }
+                Stage::Complete(_) | Stage::Reported => {}
+            }
+        }
+    }
+}
+
+fn prepare(fd: Fd, operation: Operation) -> (Record, squeue::Entry) {
+    let (mut buffer, length, yields) = match operation {
+        Operation::Accept => (Vec::new(), 0, Yield::Descriptor),
+        Operation::Receive(length) | Operation::Read(length, _) => {
+            let length = length.min(MAX_TRANSFER);
+            (Vec::with_capacity(length), length, Yield::Bytes)
+        }
+        Operation::Send(bytes) | Operation::Write(bytes, _) => {
+            let length = bytes.len().min(MAX_TRANSFER);
+            (bytes[..length].to_vec(), length, Yield::Count)
+        }
+    };
+    let (data, length) = (buffer.as_mut_ptr(), length as u32);
+    let entry = match operation {
+        Operation::Accept => opcode::Accept::new(fd, ptr::null_mut(), ptr::null_mut())
+            .flags(libc::SOCK_CLOEXEC | libc::SOCK_NONBLOCK)
+            .build(),
+        Operation::Receive(_) => opcode::Recv::new(fd, data, length).build(),
+        Operation::Send(_) => opcode::Send::new(fd, data, length)
+            .flags(libc::MSG_NOSIGNAL)
+            .build(),
+        Operation::Read(_, position) => opcode::Read::new(fd, data, length)
+            .offset(position.unwrap_or(CURRENT_POSITION))
+            .build(),
+        Operation::Write(_, position) => opcode::Write::new(fd, data, length)
+            .offset(position.unwrap_or(CURRENT_POSITION))
+            .build(),
+    };
+    let record = Record {
+        buffer,
+        yields,
+        stage: Stage::InFlight,
+    };
+    (record, entry)
+}
+
+fn unknown() -> io::Error {
+    io::ErrorKind::NotFound.into()
+}
