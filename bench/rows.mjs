@@ -36,12 +36,18 @@ export function defineRows({ names, defaultSystem: ours }) {
   const { nodeNet, nodeDgram, effectSocket, effectPrograms, effectImmediate, epoll, bun, ceiling } =
     peers();
   const onEachSystem = (script) => names.map((system) => onSystem(system, script));
-  const echoServers = [...onEachSystem(ECHO_SERVER), nodeNet, bun, effectSocket, ceiling];
+  const examples = onEachSystem(ECHO_SERVER);
+  const chunks = {
+    ...onSystem(ours, 'servers/tidepoll-chunks.mjs'),
+    name: 'chunks',
+    label: `tidepoll (${ours}), readChunk`,
+  };
+  const echoPeers = [nodeNet, bun, effectSocket, ceiling];
 
   const echo = (name, size, sizeLabel) => ({
     name,
     title: `Echo, 256 connections, ${sizeLabel}`,
-    contestants: echoServers,
+    contestants: [...examples, chunks, ...echoPeers],
     baseline: 'node',
     trial: underLoad({ workload: 'echo', concurrency: 256, size }),
     figures: throughput('Round trips'),
@@ -81,7 +87,7 @@ export function defineRows({ names, defaultSystem: ours }) {
     {
       name: 'latency',
       title: 'Echo latency, one connection',
-      contestants: echoServers,
+      contestants: [...examples, ...echoPeers],
       baseline: 'node',
       trial: underLoad({ workload: 'latency' }),
       figures: [median, tail],
@@ -90,7 +96,7 @@ export function defineRows({ names, defaultSystem: ours }) {
     {
       name: 'accept',
       title: 'Accept, echo once, close',
-      contestants: echoServers,
+      contestants: [...examples, ...echoPeers],
       baseline: 'node',
       trial: underLoad({ workload: 'accept', concurrency: 64 }),
       figures: throughput('Connections'),
@@ -126,7 +132,7 @@ export function defineRows({ names, defaultSystem: ours }) {
     {
       name: 'memory',
       title: 'Memory per idle connection, at 9,000',
-      contestants: [...onEachSystem(ECHO_SERVER), nodeNet, bun],
+      contestants: [...examples, chunks, nodeNet, bun],
       baseline: 'node',
       trial: idleMemory(9000),
       cold: true,

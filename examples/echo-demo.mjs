@@ -1,5 +1,7 @@
 // What `npm start` runs: echo-server.mjs on each polling system, and the same server on node:net,
 // each in a process of its own under 256 connections. Every echoed byte is checked.
+//
+// node examples/echo-demo.mjs [messages a connection]
 
 import { fork } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
@@ -11,8 +13,7 @@ import { createRuntime, FileDescriptorPoller, IO, systems } from 'tidepoll';
 
 const CONNECTIONS = 256;
 const MESSAGE_BYTES = 64;
-const WARM_UP_MESSAGES = 100;
-const MESSAGES = 200;
+const MESSAGES = Number(process.argv[2] ?? 200);
 const STALL_MS = 30_000;
 const NODE_NET = 'node:net';
 
@@ -72,7 +73,8 @@ async function measure(server) {
     sockets.push(socket);
   }
   const load = (count) => Promise.all(sockets.map((socket) => converse(socket, count)));
-  await load(WARM_UP_MESSAGES);
+  // The first pass lets the compiler finish.
+  await load(MESSAGES);
   const before = await cpuSeconds();
   await load(MESSAGES);
   const used = (await cpuSeconds()) - before;
@@ -82,7 +84,7 @@ async function measure(server) {
 
 /** Round trips per second of the server's CPU time. */
 async function run(name) {
-  const server = fork(fileURLToPath(import.meta.url), {
+  const server = fork(fileURLToPath(import.meta.url), [], {
     env: { ...process.env, ECHO_DEMO_SERVER: name, TIDEPOLL_SYSTEM: name },
     stdio: ['ignore', 'pipe', 'inherit', 'ipc'],
   });
@@ -108,6 +110,11 @@ async function watchesDescriptors(system) {
 }
 
 async function main() {
+  if (!Number.isInteger(MESSAGES) || MESSAGES < 1) {
+    throw new Error(
+      `The number of messages must be a whole number above 0, not ${process.argv[2]}`,
+    );
+  }
   const print = (name, ...cells) =>
     console.log(name.padEnd(18) + cells.map((cell) => cell.padStart(18)).join(''));
   const whole = (value) => Math.round(value).toLocaleString('en-US');

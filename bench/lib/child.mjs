@@ -59,7 +59,8 @@ export class Child {
 
   /** The next line of JSON. */
   async result(seconds) {
-    const [line] = await this.expect(/^\{".*\}$/, seconds);
+    // V8's traces share the stream, and may have left a line unfinished.
+    const [line] = await this.expect(/\{"count":.*\}$/, seconds);
     return JSON.parse(line);
   }
 

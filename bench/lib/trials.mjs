@@ -90,13 +90,13 @@ export async function eventfdPingPong(stage) {
     return fd;
   });
   const child = stage.startContestant({ descriptors });
-  await child.expect(/^ready$/);
+  await child.expect(/ready$/);
   return sampler(stage, { child }, { workload: 'eventfd', descriptors });
 }
 
 async function residentBytes(child) {
   child.signal('SIGUSR2');
-  await child.expect(/^collected$/);
+  await child.expect(/collected$/);
   const [, kibibytes] = /^RssAnon:\s*(\d+)/m.exec(
     readFileSync(`/proc/${child.pid}/status`, 'utf8'),
   );
@@ -120,7 +120,7 @@ export const idleMemory = (connections) => (stage) => async () => {
 /** A program that times itself: see effects/serve.mjs. */
 export const selfTimed = (program) => async (stage) => {
   const child = stage.startContestant();
-  await child.expect(/^ready$/);
+  await child.expect(/ready$/);
   return (seconds) => {
     child.send(`${program} ${seconds}`);
     return child.result(seconds);
