@@ -30,7 +30,10 @@ export async function measure(row, settings) {
   for (const entry of entries) {
     await step(entry, async () => {
       entry.sample = await row.trial(entry.stage);
-      if (!row.cold) await take(entry, settings.warmup);
+      if (row.cold) return;
+      // In two parts, since the first connections to close make V8 discard optimised code.
+      await take(entry, settings.warmup / 2);
+      await take(entry, settings.warmup / 2);
     });
   }
   const rounds = Math.min(settings.rounds, row.maxRounds ?? settings.rounds);
