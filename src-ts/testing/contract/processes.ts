@@ -1,0 +1,183 @@
+import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import { existsSync, readdirSync } from 'node:fs';
+import { performance } from 'node:perf_hooks';
+import { setTimeout } from 'node:timers/promises';
+import { Worker } from 'node:worker_threads';
+import { IO } from '../../effect/io.js';
+import { Resource } from '../../effect/resource.js';
+import {
+  type FileDescriptorPollHandle,
+  registerFileDescriptor,
+} from '../../systems/file-descriptor-poller.js';
+import { connect, connected, send } from './descriptors.js';
+import { reading, writing } from './operation.js';
+import { BOTH, type Case, effectOf, READS, type Rig, type Steps, WINDOWS } from './rig.js';
+import { ENTRY, type Errand, STORM_SIGNAL } from './subprocess.js';
+
+/** A case that has a process to itself, which has to exit by itself afterwards. */
+export interface ProcessCase extends Omit<Case, 'run'> {
+  /** Whether the parent sends signals without pause once the child has called it. */
+  readonly storm?: boolean;
+  /** Whether the runtime is left as it is, without a shutdown. */
+  readonly abandons?: boolean;
+  run(rig: Rig, errand: Errand): Promise<void>;
+}
+
+/** What a worker is told: the descriptors to wait on, and where to say that it does. */
+export interface WorkerErrand extends Errand {
+  readonly descriptors: readonly number[];
+}
+
+const withoutCensus = (): string | false =>
+  !existsSync('/proc/self/task') && 'the host has no /proc to list descriptors and threads';
+
+/** Calls the parent, and gives a pause that the parent's answer ends, with no timer in this process. */
+function* callParent(rig: Rig, { port }: Errand): Steps<(milliseconds: number) => IO<void>> {
+  const fd = rig.open.socket('tcp');
+  connect(fd, port);
+  const handle = yield* registerFileDescriptor(fd, BOTH);
+  yield* writing(handle, () => connected(fd)).io;
+  return (milliseconds) =>
+    IO.delay(() => send(fd, `${milliseconds}`))
+      .flatMap(() => reading(handle, fd).io)
+      .map((answer) => assert.equal(answer, `${milliseconds}`));
+}
+
+/** What the process has open and running. The listing's own descriptor is in every census. */
+function census(): { descriptors: number; threads: number } {
+  const count = (folder: string): number => readdirSync(`/proc/self/${folder}`).length;
+  return { descriptors: count('fd'), threads: count('task') };
+}
+
+/**
+ * Checks that `cycle` leaves nothing behind. Hosts and libraries make some things once and keep
+ * them, at a time of their choosing, so the first clean cycle counts: a leak never has one.
+ */
+async function expectNoLeak(cycle: () => Promise<void>): Promise<void> {
+  let [before, after] = [census(), census()];
+  for (let round = 0; round < 6; round++, before = after) {
+    await cycle();
+    // A thread that has been joined may stay listed for a moment.
+    await setTimeout(10 * 2 ** round);
+    after = census();
+    if (after.descriptors <= before.descriptors && after.threads <= before.threads) return;
+  }
+  assert.deepEqual(after, before, 'each cycle leaves descriptors or threads behind');
+}
+
+/** The worker's side of {@link terminateWorker}. It never ends. */
+export function waitInWorker(rig: Rig, errand: WorkerErrand, say: () => void): Promise<void> {
+  const waits = effectOf(function* () {
+    const handles: FileDescriptorPollHandle[] = [];
+    for (const fd of errand.descriptors) handles.push(yield* registerFileDescriptor(fd, READS));
+    for (const [i, fd] of errand.descriptors.entries()) {
+      yield* reading(handles[i] as FileDescriptorPollHandle, fd).waiting;
+    }
+    say();
+    yield* IO.never;
+  });
+  return rig.runUnwatched(waits);
+}
+
+async function terminateWorker(rig: Rig, errand: Errand): Promise<void> {
+  const [watched, peer] = rig.open.socketPair();
+  const [bell, ringer] = rig.open.pipe();
+  const workerData: WorkerErrand = { ...errand, descriptors: [watched, bell] };
+  const worker = new Worker(ENTRY, { workerData });
+  await once(worker, 'message');
+  await setTimeout(20);
+  const terminated = worker.terminate();
+  // No host can stop a thread inside a system call, so under runSync the poll has to return first.
+  if (rig.mode === 'owned') send(ringer, 'x');
+  await terminated;
+
+  // The peer sees the end only once no duplicate is left.
+  rig.open.close(watched);
+  await rig.run(function* () {
+    assert.equal(yield* reading(yield* registerFileDescriptor(peer, READS), peer).io, '');
+  });
+  for (const fd of [peer, bell, ringer]) rig.open.close(fd);
+}
+
+/** What only a whole process can show. */
+export const PROCESSES: readonly ProcessCase[] = [
+  {
+    title: 'the process exits when descriptors are registered, but nobody waits',
+    abandons: true,
+    run: (rig) =>
+      rig.run(function* () {
+        const [near, far] = rig.open.socketPair();
+        const [handle] = yield* registerFileDescriptor(near, BOTH).allocated;
+        yield* rig.expectWakeUp(handle, near, far);
+        yield* (yield* reading(handle, near).waiting).cancel;
+      }),
+  },
+  {
+    title: 'an idle wait without a timer keeps the process alive, and uses no CPU',
+    abandons: true,
+    run: (rig, errand) =>
+      rig.runUnwatched(
+        effectOf(function* () {
+          yield* rig.expectSilence(yield* callParent(rig, errand));
+        }),
+      ),
+  },
+  {
+    title: "another runtime's fiber keeps the process alive exactly while it waits",
+    abandons: true,
+    async run(rig, errand) {
+      const [pause] = await rig.runUnwatched(Resource.gen(() => callParent(rig, errand)).allocated);
+      const other = rig.anotherRuntime();
+      await other.runPromise(pause(50));
+      await other.runPromise(IO.race(pause(rig.options.timeout), IO.sleep(5)));
+    },
+  },
+  {
+    title: 'a wait that signals interrupt goes on with the time that is left',
+    skip: () => WINDOWS && 'Windows has no signals that interrupt a wait',
+    storm: true,
+    async run(rig, errand) {
+      let signals = 0;
+      process.on(STORM_SIGNAL, () => signals++);
+      await rig.run(function* () {
+        const pause = yield* callParent(rig, errand);
+        yield* pause(50);
+        const { handle, reader } = yield* rig.pipe();
+        const idle = yield* reading(handle, reader).waiting;
+        // A wait that began anew after each signal would outlast the storm.
+        const start = performance.now();
+        yield* IO.sleep(150);
+        assert.ok(performance.now() - start >= 150, 'the sleep ended early');
+        yield* idle.cancel;
+      });
+      while (signals === 0) await setTimeout(5);
+    },
+  },
+  {
+    title: 'a worker that is terminated while fibers wait frees its duplicates',
+    run: terminateWorker,
+  },
+  {
+    title: 'a worker that is terminated while fibers wait leaves no descriptor or thread',
+    skip: withoutCensus,
+    run: (rig, errand) => expectNoLeak(() => terminateWorker(rig, errand)),
+  },
+  {
+    title: 'a shutdown leaves no descriptor or thread',
+    skip: withoutCensus,
+    run(rig) {
+      const [near, far] = rig.open.socketPair();
+      const body = function* (): Steps {
+        const [handle] = yield* registerFileDescriptor(near, BOTH).allocated;
+        yield* rig.expectWakeUp(handle, near, far);
+        yield* reading(handle, near).waiting;
+      };
+      return expectNoLeak(async () => {
+        const runtime = rig.anotherRuntime();
+        await rig.run(body, rig.mode, runtime);
+        await runtime.shutdown();
+      });
+    },
+  },
+];
