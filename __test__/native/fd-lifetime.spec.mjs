@@ -18,7 +18,7 @@ unixTest('no descriptor reaches a child process (Windows has no /dev/fd)', async
   const listing = temporaryPath(t, 'listing');
   await start(t, program, { data: listing }).ended;
   const [before, after] = readFileSync(listing, 'utf8').split('\n');
-  t.regex(before, /\/dev\/fd\/1/);
+  t.regex(before, /^\/dev\/fd\/\d/);
   t.is(after, before);
 });
 
