@@ -5,6 +5,7 @@
 
 pub mod errno;
 pub mod fd;
+pub mod probe;
 pub mod selector;
 pub mod socket;
 pub mod uring;

@@ -12,6 +12,8 @@ mod sys;
 mod sys;
 
 pub use sys::raw::{close, pipe, read, socket_pair, write};
+#[cfg(unix)]
+pub(crate) use sys::ready::any as any_ready;
 pub use sys::stream::Stream;
 
 /// Which way bytes move.

@@ -7,7 +7,7 @@ use crate::errno::uninterrupted;
 pub mod raw;
 #[cfg_attr(target_vendor = "apple", path = "ready_select.rs")]
 #[cfg_attr(not(target_vendor = "apple"), path = "ready_poll.rs")]
-mod ready;
+pub mod ready;
 mod serial;
 mod shared;
 mod sigpipe;

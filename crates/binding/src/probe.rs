@@ -1,0 +1,32 @@
+//! Questions about a descriptor that neither wait nor change it.
+
+use napi::Result;
+use napi_derive::napi;
+use tidepoll_poll::fd::Direction;
+use tidepoll_poll::{errno, probe};
+
+use crate::args::descriptor;
+
+/// The bits of an integer that a JavaScript number holds exactly.
+const EXACT: u64 = (1 << f64::MANTISSA_DIGITS) - 1;
+
+/// 1 if a read, or with `writes` a write, would return at once, and 0 if it would block.
+#[napi(catch_unwind)]
+pub fn probe_ready(fd: f64, writes: bool) -> Result<f64> {
+    let direction = if writes {
+        Direction::Write
+    } else {
+        Direction::Read
+    };
+    let ready = probe::is_ready(descriptor(fd)?, direction);
+    Ok(errno::number(ready.map(usize::from)))
+}
+
+/// A positive number that tells a socket from the next with its number, or 0 if there is none.
+#[napi(catch_unwind)]
+pub fn probe_identity(fd: f64) -> Result<f64> {
+    Ok(match probe::identity(descriptor(fd)?) {
+        Ok(identity) => (identity & EXACT) as f64,
+        Err(error) => errno::code(&error).into(),
+    })
+}

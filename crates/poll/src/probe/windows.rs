@@ -1,0 +1,73 @@
+//! The probe on Windows, where only sockets can be polled.
+
+use std::io;
+use std::os::windows::io::{BorrowedSocket, RawSocket};
+use std::ptr::null_mut;
+
+use socket2::SockRef;
+use windows_sys::Win32::Networking::WinSock::{
+    FD_SET, POLLRDNORM, POLLWRNORM, SOCKET, SOCKET_ERROR, TIMEVAL, WSAENOTSOCK, WSANOTINITIALISED,
+    WSAPOLLFD, WSAPoll, select,
+};
+
+use super::connection_identity;
+use crate::fd::Direction;
+
+/// Whether a transfer would return at once, be it with an error or the end of the stream.
+pub fn is_ready(socket: RawSocket, direction: Direction) -> io::Result<bool> {
+    let mut entry = WSAPOLLFD {
+        fd: socket as SOCKET,
+        events: match direction {
+            Direction::Read => POLLRDNORM,
+            Direction::Write => POLLWRNORM,
+        },
+        revents: 0,
+    };
+    // SAFETY: the pointer is to one entry.
+    let reported = any(unsafe { WSAPoll(&raw mut entry, 1, 0) })?;
+    Ok(reported || direction == Direction::Write && connect_failed(entry.fd)?)
+}
+
+/// `WSAPoll` is silent about this before Windows 10 version 2004.
+fn connect_failed(socket: SOCKET) -> io::Result<bool> {
+    let mut errors = FD_SET {
+        fd_count: 1,
+        fd_array: [socket; 64],
+    };
+    let at_once = TIMEVAL {
+        tv_sec: 0,
+        tv_usec: 0,
+    };
+    // SAFETY: the set and the time outlive the call, and the other two sets may be null.
+    any(unsafe {
+        select(
+            0,
+            null_mut(),
+            null_mut(),
+            &raw mut errors,
+            &raw const at_once,
+        )
+    })
+}
+
+fn any(count: i32) -> io::Result<bool> {
+    match count {
+        SOCKET_ERROR => Err(io::Error::last_os_error()),
+        _ => Ok(count > 0),
+    }
+}
+
+/// A number that changes when `socket` comes to name another one, or [`super::ANONYMOUS`].
+pub fn identity(socket: RawSocket) -> io::Result<u64> {
+    // SAFETY: Winsock checks the number in each call, and the borrow ends with this function.
+    let borrowed = unsafe { BorrowedSocket::borrow_raw(socket) };
+    let socket = SockRef::from(&borrowed);
+    match socket.r#type() {
+        Ok(_) => Ok(connection_identity(socket)),
+        // A process that has not started Winsock has no sockets.
+        Err(error) if error.raw_os_error() == Some(WSANOTINITIALISED) => {
+            Err(io::Error::from_raw_os_error(WSAENOTSOCK))
+        }
+        Err(error) => Err(error),
+    }
+}
