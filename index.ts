@@ -20,6 +20,7 @@ export type { Runtime, RuntimeMetrics, RuntimeOptions } from './src-ts/runtime/r
 export { SleepSystem } from './src-ts/runtime/sleep-system.js';
 export { type SystemStatus, systems } from './src-ts/systems/catalog.js';
 export { createRuntime, runPromise, runSync } from './src-ts/systems/default.js';
+export { Driver, type DriverHandlers } from './src-ts/systems/driver.js';
 export {
   FileDescriptorPoller,
   type FileDescriptorPollHandle,

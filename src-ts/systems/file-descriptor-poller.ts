@@ -55,7 +55,8 @@ export const FileDescriptorPoller: PollerKey<FileDescriptorPoller> = Object.free
   name: 'FileDescriptorPoller',
 });
 
-const runningPoller: Resource<FileDescriptorPoller> = Resource.eval(
+/** @internal */
+export const runningPoller: Resource<FileDescriptorPoller> = Resource.eval(
   IO.poller(FileDescriptorPoller).map((poller) => {
     if (poller !== undefined) return poller;
     throw tidepollError(

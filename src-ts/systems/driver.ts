@@ -1,0 +1,287 @@
+import { checkObject } from '../checks.js';
+import { Dispatcher } from '../effect/dispatcher.js';
+import { IO, needFunction, withFiber } from '../effect/io.js';
+import { Resource } from '../effect/resource.js';
+import type { Scheduler } from '../effect/scheduler.js';
+import { invalidArgument, systemError, tidepollError } from '../errors.js';
+import { ChangeSignal } from './driver-signal.js';
+import { DriverWatch, type WatchOwner } from './driver-watch.js';
+import { type Interest, runningPoller } from './file-descriptor-poller.js';
+import { runningProbe } from './probe.js';
+
+/**
+ * How a {@link Driver} calls a library whose handle is an `L`. All four are plain, synchronous
+ * functions, and the driver never calls one from inside another or from one of its own methods.
+ */
+export interface DriverHandlers<L> {
+  /** Makes the library's handle, and points the library's callbacks at `driver`. */
+  open(driver: Driver<L>): L;
+
+  /**
+   * Called again and again while `fd` is ready in a direction that is watched, so it need not read
+   * until it would block. An error or a hang-up counts as ready in both directions.
+   *
+   * What it throws goes to `reportFailure`. The second throw in a row ends the watch of `fd`.
+   */
+  onReady(library: L, fd: number, direction: 'read' | 'write'): void;
+
+  /** Called once when the time given to {@link Driver.setTimeout} is up. */
+  onTimeout?(library: L): void;
+
+  /** Frees the handle. It may still use the driver, and no handler is called after it. */
+  close?(library: L): void;
+}
+
+/**
+ * The check of all descriptors follows a call into the library after this pause, which grows with
+ * their number so that its share of the CPU does not.
+ */
+const AUDIT_PAUSE_MILLISECONDS = 10;
+const AUDIT_PAUSE_PER_DESCRIPTOR = 0.1;
+const MAX_DESCRIPTOR = 2 ** 31 - 1;
+
+/**
+ * Drives a library that says which descriptors and which timeout it cares about just now, and wants
+ * a call when one of them fires. On every polling system the library sees what `poll(2)` would show
+ * it: readiness is level-triggered, and a watch follows the descriptor's number.
+ *
+ * `watch`, `unwatch`, `setTimeout` and `run` are made for C callbacks. They return at once and never
+ * throw: a bad argument, or a call after the release, goes to `reportFailure`.
+ */
+export class Driver<L> {
+  private library = undefined as L;
+  private closed = false;
+  private readonly watches = new Map<number, DriverWatch>();
+  private readonly owner: WatchOwner;
+  /** The pending waits of `async`, each as the function that fails it at the release. */
+  private readonly operations = new Set<() => void>();
+  private auditPending = false;
+  private deadline: number | undefined = undefined;
+  private readonly deadlineMoved = new ChangeSignal();
+
+  private constructor(
+    private readonly handlers: DriverHandlers<L>,
+    private readonly scheduler: Scheduler,
+    /** Runs the driver's own fibers. */
+    private readonly own: Dispatcher,
+    /** Runs the effects given to `run`. */
+    private readonly tasks: Dispatcher,
+    { poller, probe }: Pick<WatchOwner, 'poller' | 'probe'>,
+  ) {
+    this.owner = {
+      poller,
+      probe,
+      serve: (fd, direction) => this.enter(() => handlers.onReady(this.library, fd, direction)),
+      report: (error) => scheduler.reportFailure(error),
+      ended: ({ fd }) => this.watches.delete(fd),
+    };
+  }
+
+  /**
+   * Opens a library and drives it. The release cancels the effects given to `run`, aborts pending
+   * operations, closes the library, and lets go of its descriptors, in that order.
+   */
+  static make<L>(handlers: DriverHandlers<L>): Resource<Driver<L>> {
+    return Resource.gen(function* () {
+      checkHandlers(handlers);
+      const poller = yield* runningPoller;
+      const probe = yield* runningProbe;
+      const scheduler = yield* withFiber((fiber) => fiber.scheduler);
+      const own = yield* Dispatcher.make();
+      const [tasks, cancelTasks] = yield* Resource.make(
+        Dispatcher.make().allocated,
+        ([, release]) => release,
+      );
+      const driver = new Driver(handlers, scheduler, own, tasks, { poller, probe });
+      yield* Resource.make(
+        IO.delay(() => driver.open()),
+        // The tasks go first, because their finalizers may need the library.
+        () => cancelTasks.guarantee(IO.delay(() => driver.close())),
+      );
+      return driver;
+    });
+  }
+
+  /**
+   * Replaces the interest in `fd` (on Windows, a `SOCKET`), with effect from this moment. With
+   * neither direction it is {@link Driver.unwatch}. A descriptor that is closed drops out by itself.
+   */
+  watch(fd: number, interest: Interest): void {
+    this.accept('watch', () => {
+      if (!Number.isInteger(fd) || fd < 0 || fd > MAX_DESCRIPTOR) {
+        throw invalidArgument('a descriptor', `an integer from 0 to ${MAX_DESCRIPTOR}`, fd);
+      }
+      checkObject(`the interest in descriptor ${fd}`, interest);
+      const reads = Boolean(interest.reads);
+      const writes = Boolean(interest.writes);
+      const known = this.watches.get(fd);
+      if (!reads && !writes) known?.end();
+      else if (known !== undefined) known.update(reads, writes);
+      else this.startWatch(fd, reads, writes);
+    });
+  }
+
+  /** Ends the interest in `fd`, if there is any. The descriptor may be closed already. */
+  unwatch(fd: number): void {
+    this.accept('unwatch', () => this.watches.get(fd)?.end());
+  }
+
+  /** Replaces the one timeout, or with `undefined` clears it. A negative duration counts as 0. */
+  setTimeout(milliseconds: number | undefined): void {
+    this.accept('setTimeout', () => {
+      if (milliseconds === undefined) this.deadline = undefined;
+      else if (typeof milliseconds !== 'number' || Number.isNaN(milliseconds)) {
+        throw invalidArgument('the timeout', 'a number of milliseconds or undefined', milliseconds);
+      } else if (this.handlers.onTimeout === undefined) {
+        throw invalidArgument('onTimeout, once a timeout is set,', 'a function', undefined);
+      } else this.deadline = this.scheduler.now() + milliseconds;
+      this.deadlineMoved.raise();
+    });
+  }
+
+  /** Starts `io` in a fiber that the release cancels. Its failure goes to `reportFailure`. */
+  run(io: IO<unknown>): void {
+    this.accept('run', () => this.tasks.run(io));
+  }
+
+  /**
+   * Calls the library from a fiber. After the release it fails with `ERR_TIDEPOLL_CLOSED`, so `f`
+   * never gets a handle that has been freed.
+   */
+  call<A>(f: (library: L) => A): IO<A> {
+    return (
+      needFunction('call', f) ??
+      IO.delay(() => {
+        this.refuseIfClosed('call');
+        this.scheduleAudit();
+        return f(this.library);
+      })
+    );
+  }
+
+  /**
+   * Starts an operation as {@link Driver.call} would, and waits until the library's callback settles
+   * it. `start` may return a plain function that aborts the operation. That is called if the wait is
+   * canceled, or if the release comes first, which fails the wait with `ERR_TIDEPOLL_CLOSED`.
+   */
+  async<A>(
+    start: (library: L, resolve: (value: A) => void, reject: (error: unknown) => void) => unknown,
+  ): IO<A> {
+    const register = (resolve: (value: A) => void, reject: (error: unknown) => void): IO<void> => {
+      this.refuseIfClosed('async');
+      this.scheduleAudit();
+      let abort: unknown;
+      const abandon = (): void => {
+        if (settle() && typeof abort === 'function') this.enter(abort as () => void);
+      };
+      const interrupt = (): void => {
+        reject(tidepollError('CLOSED', 'the Driver was released while an operation was pending'));
+        abandon();
+      };
+      const settle = (): boolean => this.operations.delete(interrupt);
+      const fail = (error: unknown): unknown => settle() && reject(error);
+      this.operations.add(interrupt);
+      try {
+        abort = start(this.library, (value) => settle() && resolve(value), fail);
+      } catch (error) {
+        settle();
+        throw error;
+      }
+      return IO.delay(abandon);
+    };
+    return needFunction('async', start) ?? IO.async(register);
+  }
+
+  private open(): void {
+    try {
+      this.library = this.handlers.open(this);
+    } catch (error) {
+      this.stop();
+      throw error;
+    }
+    // A shutdown cancels this fiber even if nobody releases the driver.
+    const stop = IO.delay(() => this.stop());
+    const timeouts = IO.defer(() => this.followDeadline()).forever;
+    this.own.run(timeouts.named('driver timeout').onCancel(stop));
+  }
+
+  private close(): void {
+    for (const interrupt of this.operations) interrupt();
+    try {
+      this.handlers.close?.(this.library);
+    } finally {
+      this.stop();
+    }
+  }
+
+  /** Takes effect at once. The fibers are canceled later, and may run once more before that. */
+  private stop(): void {
+    this.closed = true;
+    this.deadline = undefined;
+    for (const watch of this.watches.values()) watch.end();
+  }
+
+  private startWatch(fd: number, reads: boolean, writes: boolean): void {
+    const identity = this.owner.probe.identity(fd);
+    if (identity < 0) throw systemError(identity, 'watch', `descriptor ${fd}`);
+    const watch = new DriverWatch(fd, reads, writes, this.owner);
+    this.own.run(watch.run().named(`driver descriptor ${fd}`));
+    this.watches.set(fd, watch);
+  }
+
+  private followDeadline(): IO<void> {
+    const { deadline, deadlineMoved } = this;
+    deadlineMoved.reset();
+    if (deadline === undefined) return deadlineMoved.changed;
+    const remaining = deadline - this.scheduler.now();
+    if (remaining > 0) return IO.race(deadlineMoved.changed, IO.sleep(remaining));
+    this.deadline = undefined;
+    this.enter(() => this.handlers.onTimeout?.(this.library));
+    return IO.cede;
+  }
+
+  /** Any call may close any descriptor and open another with its number, and say nothing. */
+  private scheduleAudit(): void {
+    if (this.auditPending || this.watches.size === 0) return;
+    this.auditPending = true;
+    const pause = AUDIT_PAUSE_MILLISECONDS + AUDIT_PAUSE_PER_DESCRIPTOR * this.watches.size;
+    const audit = IO.delay(() => {
+      this.auditPending = false;
+      for (const watch of this.watches.values()) watch.verify(true);
+    });
+    this.own.run(IO.sleep(pause).flatMap(() => audit));
+  }
+
+  /** Runs code that must not throw, and that either calls the library or is called by it. */
+  private enter(action: () => void): boolean {
+    try {
+      this.scheduleAudit();
+      action();
+      return true;
+    } catch (error) {
+      this.scheduler.reportFailure(error);
+      return false;
+    }
+  }
+
+  private accept(method: string, action: () => void): void {
+    this.enter(() => {
+      this.refuseIfClosed(method);
+      action();
+    });
+  }
+
+  private refuseIfClosed(method: string): void {
+    if (this.closed) throw tidepollError('CLOSED', `${method} was called on a released Driver`);
+  }
+}
+
+function checkHandlers<L>(handlers: DriverHandlers<L>): void {
+  checkObject('the argument of Driver.make', handlers);
+  for (const name of ['open', 'onReady', 'onTimeout', 'close'] as const) {
+    const optional = name === 'onTimeout' || name === 'close';
+    if (typeof handlers[name] === 'function' || (optional && handlers[name] === undefined))
+      continue;
+    throw invalidArgument(`the handler ${name}`, 'a function', handlers[name]);
+  }
+}
