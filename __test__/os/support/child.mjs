@@ -3,14 +3,21 @@ import { runInThisContext } from 'node:vm';
 
 const require = createRequire(import.meta.url);
 
-/** Has the system send `signal` to this process. */
+/** Sends `signal` to this process alone. */
 function raise(signal) {
   if (process.platform !== 'win32') return process.kill(process.pid, signal);
   const kernel32 = require('koffi').load('kernel32.dll');
   // Ctrl-C is ignored if it was in the parent.
   kernel32.func('int SetConsoleCtrlHandler(void *, int)')(null, 0);
-  const generate = kernel32.func('int GenerateConsoleCtrlEvent(uint32_t, uint32_t)');
-  if (!generate({ SIGINT: 0, SIGBREAK: 1 }[signal], 0)) throw new Error(`cannot raise ${signal}`);
+  // A console delivers Ctrl-C and Ctrl-Break as a new thread in this routine. Wine's has no other
+  // way to send the second.
+  const module = kernel32.func('void *GetModuleHandleA(const char *)')('kernelbase.dll');
+  const routine = kernel32.func('void *GetProcAddress(void *, const char *)')(
+    module,
+    'CtrlRoutine',
+  );
+  const create = kernel32.func('void *CreateThread(void *, size_t, void *, size_t, int, void *)');
+  create(null, 0, routine, { SIGINT: 0, SIGBREAK: 1 }[signal], 0, null);
 }
 
 const [program, data] = process.argv.slice(2);

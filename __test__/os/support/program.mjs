@@ -39,14 +39,14 @@ export function gather(stream) {
 
 /**
  * Runs the function `program` in a process of its own. It is sent as text, so it can use only its
- * argument: the exports of tidepoll and tidepoll/os, `data`, and `raise(signal)`.
+ * argument: the exports of tidepoll and tidepoll/os, `data`, `raise` and `require`.
  */
 export function start(t, program, options = {}) {
   const { stdin = 'pipe', stdout = 'pipe', system, data = null, readsStdout = true } = options;
   const child = spawn(process.execPath, [CHILD, String(program), JSON.stringify(data)], {
     stdio: [stdin, stdout, 'pipe'],
     env: system ? { ...process.env, TIDEPOLL_SYSTEM: system } : process.env,
-    // On Windows this gives the child a console of its own, so that its Ctrl-C reaches no other.
+    // On Windows this gives the child a console of its own.
     windowsHide: true,
   });
   t.teardown(() => child.kill('SIGKILL'));
