@@ -1,19 +1,19 @@
 // What `npm start` runs: echo-server.mjs on each polling system, and the same server on node:net,
 // each in a process of its own under 256 connections. Every echoed byte is checked.
 //
-// node examples/echo-demo.mjs [messages a connection]
+// node examples/echo-demo.mjs [connections]
 
 import { fork } from 'node:child_process';
-import { randomBytes } from 'node:crypto';
+import { randomBytes, randomInt } from 'node:crypto';
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { createRuntime, FileDescriptorPoller, IO, systems } from 'tidepoll';
 
-const CONNECTIONS = 256;
+const CONNECTIONS = Number(process.argv[2] ?? 256);
 const MESSAGE_BYTES = 64;
-const MESSAGES = Number(process.argv[2] ?? 200);
+const PASS_MS = 1000;
 const STALL_MS = 30_000;
 const NODE_NET = 'node:net';
 
@@ -27,25 +27,29 @@ async function serve(name) {
   console.log(`listening on port ${server.address().port}`);
 }
 
-/** Sends `count` random messages, each after the one before has come back unchanged. */
-function converse(socket, count) {
-  const script = randomBytes(count * MESSAGE_BYTES);
-  let sent = 0;
-  let echoed = 0;
+const noise = randomBytes(64 * 1024);
+
+/** Sends random messages until `deadline`, each once the last is back, and counts them. */
+function converse(socket, deadline) {
+  let count = 0;
+  let owed;
   const send = () => {
-    socket.write(script.subarray(sent, sent + MESSAGE_BYTES));
-    sent += MESSAGE_BYTES;
+    const start = randomInt(noise.length - MESSAGE_BYTES);
+    owed = noise.subarray(start, start + MESSAGE_BYTES);
+    socket.write(owed);
   };
   return new Promise((resolve, reject) => {
     const listeners = {
       data(bytes) {
-        const expected = script.subarray(echoed, Math.min(echoed + bytes.length, sent));
-        if (!bytes.equals(expected)) return reject(new Error('the server sent wrong bytes'));
-        echoed += bytes.length;
-        if (echoed < sent) return;
-        if (sent < script.length) return send();
+        if (!bytes.equals(owed.subarray(0, bytes.length))) {
+          return reject(new Error('the server sent wrong bytes'));
+        }
+        owed = owed.subarray(bytes.length);
+        if (owed.length > 0) return;
+        count++;
+        if (performance.now() < deadline) return send();
         for (const [event, listener] of Object.entries(listeners)) socket.off(event, listener);
-        resolve();
+        resolve(count);
       },
       error: reject,
       end: () => reject(new Error('the server closed a connection')),
@@ -72,17 +76,21 @@ async function measure(server) {
     await once(socket, 'connect');
     sockets.push(socket);
   }
-  const load = (count) => Promise.all(sockets.map((socket) => converse(socket, count)));
+  const pass = async () => {
+    const deadline = performance.now() + PASS_MS;
+    const counts = await Promise.all(sockets.map((socket) => converse(socket, deadline)));
+    return counts.reduce((sum, count) => sum + count);
+  };
   // The first pass lets the compiler finish.
-  await load(MESSAGES);
+  await pass();
   const before = await cpuSeconds();
-  await load(MESSAGES);
+  const count = await pass();
   const used = (await cpuSeconds()) - before;
   await Promise.all(sockets.map((socket) => once(socket.end(), 'close')));
-  return (CONNECTIONS * MESSAGES) / used;
+  return { count, rate: count / used };
 }
 
-/** Round trips per second of the server's CPU time. */
+/** The count of round trips, and their rate per second of the server's CPU time. */
 async function run(name) {
   const server = fork(fileURLToPath(import.meta.url), [], {
     env: { ...process.env, ECHO_DEMO_SERVER: name, TIDEPOLL_SYSTEM: name },
@@ -110,16 +118,16 @@ async function watchesDescriptors(system) {
 }
 
 async function main() {
-  if (!Number.isInteger(MESSAGES) || MESSAGES < 1) {
+  if (!Number.isInteger(CONNECTIONS) || CONNECTIONS < 1) {
     throw new Error(
-      `The number of messages must be a whole number above 0, not ${process.argv[2]}`,
+      `The number of connections must be a whole number above 0, not ${process.argv[2]}`,
     );
   }
   const print = (name, ...cells) =>
     console.log(name.padEnd(18) + cells.map((cell) => cell.padStart(18)).join(''));
   const whole = (value) => Math.round(value).toLocaleString('en-US');
-  const report = (name, rate, baseline) =>
-    print(name, whole(CONNECTIONS * MESSAGES), whole(rate), `${(rate / baseline).toFixed(2)}x`);
+  const report = (name, { count, rate }, baseline) =>
+    print(name, whole(count), whole(rate), `${(rate / baseline.rate).toFixed(2)}x`);
 
   console.log(`Echo on loopback: ${CONNECTIONS} connections, ${MESSAGE_BYTES}-byte messages\n`);
   print('server', 'round trips', 'per CPU second', `vs ${NODE_NET}`);
