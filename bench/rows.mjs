@@ -36,18 +36,18 @@ export function defineRows({ names, defaultSystem: ours }) {
   const { nodeNet, nodeDgram, effectSocket, effectPrograms, effectImmediate, epoll, bun, ceiling } =
     peers();
   const onEachSystem = (script) => names.map((system) => onSystem(system, script));
-  const examples = onEachSystem(ECHO_SERVER);
   const chunks = {
     ...onSystem(ours, 'servers/tidepoll-chunks.mjs'),
     name: 'chunks',
-    label: `tidepoll (${ours}), readChunk`,
+    label: `tidepoll (${ours}), chunks`,
   };
-  const echoPeers = [nodeNet, bun, effectSocket, ceiling];
+  const ourServers = [...onEachSystem(ECHO_SERVER), chunks];
+  const echoServers = [...ourServers, nodeNet, bun, effectSocket, ceiling];
 
   const echo = (name, size, sizeLabel) => ({
     name,
     title: `Echo, 256 connections, ${sizeLabel}`,
-    contestants: [...examples, chunks, ...echoPeers],
+    contestants: echoServers,
     baseline: 'node',
     trial: underLoad({ workload: 'echo', concurrency: 256, size }),
     figures: throughput('Round trips'),
@@ -87,7 +87,7 @@ export function defineRows({ names, defaultSystem: ours }) {
     {
       name: 'latency',
       title: 'Echo latency, one connection',
-      contestants: [...examples, ...echoPeers],
+      contestants: echoServers,
       baseline: 'node',
       trial: underLoad({ workload: 'latency' }),
       figures: [median, tail],
@@ -96,11 +96,11 @@ export function defineRows({ names, defaultSystem: ours }) {
     {
       name: 'accept',
       title: 'Accept, echo once, close',
-      contestants: [...examples, ...echoPeers],
+      contestants: echoServers,
       baseline: 'node',
       trial: underLoad({ workload: 'accept', concurrency: 64 }),
       figures: throughput('Connections'),
-      targets: [target(ours, 'at least', 1.5, 'node')],
+      targets: [target('chunks', 'at least', 1.5, 'node')],
     },
     {
       name: 'udp',
@@ -132,13 +132,13 @@ export function defineRows({ names, defaultSystem: ours }) {
     {
       name: 'memory',
       title: 'Memory per idle connection, at 9,000',
-      contestants: [...examples, chunks, nodeNet, bun],
+      contestants: [...ourServers, nodeNet, bun],
       baseline: 'node',
       trial: idleMemory(9000),
       cold: true,
       maxRounds: 3,
       figures: [cost('Resident bytes', ({ bytes, count }) => bytes / count)],
-      targets: [target(ours, 'at most', 1, 'node')],
+      targets: [target('chunks', 'at most', 1, 'node')],
     },
     effects('flatmap', 'a flatMap loop', 1.5),
     effects('generator', 'a generator loop', 1.5),

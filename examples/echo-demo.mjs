@@ -13,7 +13,8 @@ import { createRuntime, FileDescriptorPoller, IO, systems } from 'tidepoll';
 
 const CONNECTIONS = Number(process.argv[2] ?? 256);
 const MESSAGE_BYTES = 64;
-const PASS_MS = 1000;
+const WARM_UP_MS = 2000;
+const MEASURE_MS = 1000;
 const STALL_MS = 30_000;
 const NODE_NET = 'node:net';
 
@@ -76,15 +77,14 @@ async function measure(server) {
     await once(socket, 'connect');
     sockets.push(socket);
   }
-  const pass = async () => {
-    const deadline = performance.now() + PASS_MS;
+  const pass = async (milliseconds) => {
+    const deadline = performance.now() + milliseconds;
     const counts = await Promise.all(sockets.map((socket) => converse(socket, deadline)));
     return counts.reduce((sum, count) => sum + count);
   };
-  // The first pass lets the compiler finish.
-  await pass();
+  await pass(WARM_UP_MS);
   const before = await cpuSeconds();
-  const count = await pass();
+  const count = await pass(MEASURE_MS);
   const used = (await cpuSeconds()) - before;
   await Promise.all(sockets.map((socket) => once(socket.end(), 'close')));
   return { count, rate: count / used };
