@@ -20,23 +20,29 @@ function load(): Addon {
   try {
     // A literal path, as seen from dist/, which every bundler and Electron packager can follow.
     return require('../../addon/index.js') as Addon;
-  } catch (cause) {
+  } catch (failure) {
+    const refusal = refusalIn(failure as Error);
     const platform = `${process.platform}-${process.arch}`;
+    const reason = refusal?.message.trim() ?? whatIsInstalled();
     throw tidepollError(
       'ADDON',
-      `tidepoll's native addon cannot be loaded on ${platform}: ${diagnose(cause)}. ` +
+      `tidepoll's native addon cannot be loaded on ${platform}: ${reason}. ` +
         `Install tidepoll again on ${platform}, with optional dependencies allowed, ` +
         'or run `npm run build` in a checkout of it, which needs Rust',
-      cause,
+      refusal,
     );
   }
 }
 
 /** The loader chains one error for each place it tried. Most only say that nothing was there. */
-function diagnose(failure: unknown): string {
-  for (let error = (failure as Error).cause; error instanceof Error; error = error.cause) {
-    if (!/^Cannot find (module|package)/.test(error.message)) return error.message.trim();
+function refusalIn(failure: Error): Error | undefined {
+  for (let error: unknown = failure; error instanceof Error; error = error.cause) {
+    if (!/^Cannot find (module|package|native binding)/.test(error.message)) return error;
   }
+  return undefined;
+}
+
+function whatIsInstalled(): string {
   const others = packedBinaries();
   if (others.length === 0) return 'no binary is installed';
   return `this copy was built for another platform (${others.join(', ')})`;
