@@ -14,10 +14,15 @@ const TARGETS = {
 };
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(TARGETS);
-for (const name of names) {
-  const target = TARGETS[name] ?? name;
-  if (!target.includes('-')) fail(`${name} is none of ${Object.keys(TARGETS).join(', ')}.`);
-  const { cargo, env } = await crossCargo(target);
+const targets = names.map((name) => TARGETS[name] ?? name);
+for (const target of targets) {
+  if (!target.includes('-')) fail(`${target} is none of ${Object.keys(TARGETS).join(', ')}.`);
+}
+
+// A standard library compiles on one core, so the missing ones are built side by side.
+const toolchains = await Promise.all(targets.map(crossCargo));
+for (const [i, target] of targets.entries()) {
+  const { cargo, env } = toolchains[i];
   const clippy = cargo('clippy', '--quiet', '--workspace', '--all-targets', '--', '-D', 'warnings');
   const { ok } = await attempt(clippy, { env, echo: true });
   console.log(`${target}: ${ok ? 'clean' : 'FAILED'}`);

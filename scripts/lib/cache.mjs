@@ -15,8 +15,7 @@ export async function cached(name, fill) {
   const folder = join(cache, name);
   const complete = join(folder, '.complete');
   if (existsSync(complete)) return folder;
-  mkdirSync(cache, { recursive: true });
-  await withLock(`${folder}.lock`, async () => {
+  await withLock(name, async () => {
     if (existsSync(complete)) return;
     console.error(`Setting up ${folder}...`);
     rmSync(folder, { recursive: true, force: true });
@@ -27,7 +26,9 @@ export async function cached(name, fill) {
   return folder;
 }
 
-async function withLock(path, action) {
+async function withLock(name, action) {
+  mkdirSync(cache, { recursive: true });
+  const path = join(cache, `${name}.lock`);
   // flock(1) holds the lock until its input ends, which it also does if this process is killed.
   const holder = spawn('flock', [path, 'cat'], { stdio: ['pipe', 'pipe', 'inherit'] });
   holder.stdin.write('\n');
@@ -49,8 +50,13 @@ export function cachedPackage(spec) {
 }
 
 /** Installs the Debian packages that are missing, or says how to. */
-export async function debianPackages(names) {
+export function debianPackages(names) {
   if (!works('dpkg-query')) fail(`This needs Debian, with the packages ${names.join(' ')}.`);
+  // `apt-get update` fails, rather than waits, while another is running.
+  return withLock('apt', () => installMissing(names));
+}
+
+async function installMissing(names) {
   // biome-ignore lint/suspicious/noTemplateCurlyInString: the placeholders are dpkg-query's
   const { stdout } = await attempt(['dpkg-query', '-Wf', '${Package} ${db:Status-Status}\n']);
   const installed = new Set(stdout.split('\n'));
