@@ -1,8 +1,9 @@
 import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
+import koffi from 'koffi';
 import { IO, UringPoller } from 'tidepoll';
 import { connect, listen } from 'tidepoll/net';
-import { close, read, socketPair, write } from 'tidepoll/os';
+import { close, pipe, read, socketPair, write } from 'tidepoll/os';
 import { errorOf } from '../support/effects.mjs';
 import {
   cancel,
@@ -142,3 +143,31 @@ for (const busy of [false, true]) {
     await runtime.runPromise(release);
   });
 }
+
+testWithUring('a write ends though it is canceled just as a kernel thread takes it', (t) => {
+  const runtime = openRuntime(t);
+  const [, writer] = openPair(t, pipe);
+  fill(writer);
+  const blocked = runtime.runSync(IO.poller(UringPoller)).write(writer, abc);
+  // Only an owned loop turns fast enough to sweep the few microseconds that this takes.
+  const round = (turns) =>
+    IO.gen(function* () {
+      const fiber = yield* blocked.start;
+      for (let turn = 0; turn <= turns; turn++) yield* IO.sleep(0);
+      return yield* cancel(fiber);
+    });
+  for (let i = 0; i < 5000; i++) t.deepEqual(runtime.runSync(round(i % 20)), CANCELED);
+});
+
+testOnRing('a write to a blocking terminal that nobody reads can time out', function* (t, ring) {
+  const [, terminal] = openPair(t, () => {
+    const openpty = koffi
+      .load('libutil.so.1')
+      .func('int openpty(int *, int *, void *, void *, void *)');
+    const ends = new Int32Array(2);
+    t.is(openpty(ends.subarray(0, 1), ends.subarray(1), null, null, null), 0);
+    return ends;
+  });
+  const flood = ring.write(terminal, Buffer.alloc(2 ** 20)).forever;
+  t.is((yield* errorOf(flood.timeout(20))).code, 'ERR_TIDEPOLL_TIMEOUT');
+});

@@ -14,8 +14,8 @@ use super::{Completer, Operation};
 use crate::RawDescriptor;
 use crate::selector::{Backend, Beacon, Capabilities, Events, Ready, Registration};
 
-/// A cancel can miss a request that a kernel worker is just handing back, so it is repeated.
-const CANCEL_AGAIN_AFTER: Duration = Duration::from_millis(50);
+/// How long a closing ring waits for its operations before it cancels them once more.
+const PATIENCE: Duration = Duration::from_millis(10);
 
 /// Sets up a ring, which only the calling thread may use. A kernel before 6.0 gives `EINVAL`.
 pub fn open() -> io::Result<Box<dyn Backend>> {
@@ -43,7 +43,8 @@ impl Uring {
                     Request::Operation(number) => {
                         self.operations.complete(number, completion.result)
                     }
-                    Request::Cancel => {}
+                    Request::Cancel => self.operations.cancel_missed(&mut self.ring),
+                    Request::Reminder => self.operations.cancel_again(&mut self.ring),
                 }
             }
             if !self.ring.refill()? {
@@ -131,7 +132,7 @@ impl Drop for Uring {
             self.ring.cancel_all();
             let timeout = match self.operations.in_flight() {
                 0 => Duration::ZERO,
-                _ => CANCEL_AGAIN_AFTER,
+                _ => PATIENCE,
             };
             let entered = self.ring.enter(Some(timeout));
             let reaped = self.reap(&mut Events::new());

@@ -3,11 +3,11 @@
 //! That memory is never the caller's. No reference can pin a JavaScript buffer, which may be
 //! detached, transferred or shrunk at any time, and Electron forbids lending ours to JavaScript.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::os::fd::{FromRawFd, OwnedFd, RawFd};
 use std::{io, mem, ptr};
 
-use io_uring::types::Fd;
+use io_uring::types::{Fd, Timespec};
 use io_uring::{opcode, squeue};
 use slab::Slab;
 
@@ -16,6 +16,8 @@ use crate::uring::{MAX_TRANSFER, Operation};
 
 /// The offset that stands for the file's own position.
 const CURRENT_POSITION: u64 = u64::MAX;
+
+static CANCEL_AGAIN_AFTER: Timespec = Timespec::new().nsec(2_000_000);
 
 /// What a successful operation leaves behind.
 #[derive(Clone, Copy, PartialEq)]
@@ -45,6 +47,9 @@ pub struct Operations {
     records: Slab<Record>,
     completions: VecDeque<(u32, i32)>,
     in_flight: usize,
+    /// Those in flight that have been asked to end.
+    canceling: BTreeSet<u32>,
+    has_reminder: bool,
 }
 
 impl Operations {
@@ -68,10 +73,27 @@ impl Operations {
 
     pub fn cancel(&mut self, ring: &mut Ring, number: u32) -> io::Result<()> {
         let record = self.records.get(number as usize).ok_or_else(unknown)?;
-        if record.stage == Stage::InFlight {
+        if record.stage == Stage::InFlight && self.canceling.insert(number) {
             ring.cancel(Request::Operation(number));
         }
         Ok(())
+    }
+
+    /// A cancel misses an operation that a kernel thread is working on. If that thread finds the
+    /// descriptor not ready, it leaves the operation waiting for good, so the cancel is repeated.
+    pub fn cancel_missed(&mut self, ring: &mut Ring) {
+        if !self.canceling.is_empty() && !mem::replace(&mut self.has_reminder, true) {
+            let timer = opcode::Timeout::new(&CANCEL_AGAIN_AFTER).build();
+            // SAFETY: the entry points to a static.
+            unsafe { ring.push(Request::Reminder, timer) };
+        }
+    }
+
+    pub fn cancel_again(&mut self, ring: &mut Ring) {
+        self.has_reminder = false;
+        for &number in &self.canceling {
+            ring.cancel(Request::Operation(number));
+        }
     }
 
     pub fn complete(&mut self, number: u32, result: i32) {
@@ -86,6 +108,7 @@ impl Operations {
         }
         record.stage = Stage::Complete(result);
         self.in_flight -= 1;
+        self.canceling.remove(&number);
         self.completions.push_back((number, result));
     }
 
@@ -152,9 +175,11 @@ fn prepare(fd: Fd, operation: Operation) -> (Record, squeue::Entry) {
         Operation::Read(_, position) => opcode::Read::new(fd, data, length)
             .offset(position.unwrap_or(CURRENT_POSITION))
             .build(),
+        // On a kernel thread, since a blocking terminal would hold this one until it took it all.
         Operation::Write(_, position) => opcode::Write::new(fd, data, length)
             .offset(position.unwrap_or(CURRENT_POSITION))
-            .build(),
+            .build()
+            .flags(squeue::Flags::ASYNC),
     };
     let record = Record {
         buffer,

@@ -17,7 +17,9 @@ const COMPLETIONS: u32 = 2048;
 pub enum Request {
     Poll(u32),
     Operation(u32),
+    /// Only one that found nothing to cancel has a completion.
     Cancel,
+    Reminder,
 }
 
 impl Request {
@@ -26,6 +28,7 @@ impl Request {
             Self::Poll(index) => u64::from(index),
             Self::Operation(number) => 1 << 32 | u64::from(number),
             Self::Cancel => 2 << 32,
+            Self::Reminder => 3 << 32,
         }
     }
 
@@ -33,7 +36,8 @@ impl Request {
         match bits >> 32 {
             0 => Self::Poll(bits as u32),
             1 => Self::Operation(bits as u32),
-            _ => Self::Cancel,
+            2 => Self::Cancel,
+            _ => Self::Reminder,
         }
     }
 }
