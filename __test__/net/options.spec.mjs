@@ -4,7 +4,7 @@ import {
   background,
   codeOf,
   isLinux,
-  isWindows,
+  isWine,
   LOOPBACK,
   pair,
   readAll,
@@ -24,27 +24,31 @@ scenario('TCP_NODELAY is on at both ends, unless it is declined', function* (t) 
   }
 });
 
+scenario('options are read back as they were set', function* (t) {
+  const { client } = yield* pair();
+  for (const [name, value] of [
+    ['keepAlive', true],
+    ['ttl', 9],
+    ['linger', 2000],
+    ['linger', false],
+  ]) {
+    yield* client.setOptions({ [name]: value });
+    t.is(yield* client.getOption(name), value, name);
+  }
+  yield* client.setOptions({ sendBufferSize: 32768 });
+  t.is(yield* client.getOption('sendBufferSize'), isLinux ? 65536 : 32768);
+});
+
 scenario(
-  'options are read back as they were set',
+  'keep-alive times are rounded up to seconds',
   function* (t) {
     const { client } = yield* pair();
-    const options = {
-      keepAlive: true,
-      keepAliveIdle: 30_000,
-      keepAliveInterval: 5000,
-      keepAliveProbes: 3,
-      linger: 2000,
-      ttl: 9,
-    };
-    yield* client.setOptions(options);
-    for (const [name, value] of Object.entries(options))
-      t.is(yield* client.getOption(name), value, name);
-    yield* client.setOptions({ linger: false, keepAliveIdle: 1, sendBufferSize: 32768 });
-    t.false(yield* client.getOption('linger'));
+    yield* client.setOptions({ keepAliveIdle: 1, keepAliveInterval: 4500, keepAliveProbes: 3 });
     t.is(yield* client.getOption('keepAliveIdle'), 1000);
-    t.is(yield* client.getOption('sendBufferSize'), isLinux ? 65536 : 32768);
+    t.is(yield* client.getOption('keepAliveInterval'), 5000);
+    t.is(yield* client.getOption('keepAliveProbes'), 3);
   },
-  { skip: isWindows && 'Wine 8 lacks the keep-alive times' },
+  { skip: isWine && 'Wine 8 has no such options' },
 );
 
 scenario('one bad value keeps all of the options from being set', function* (t) {

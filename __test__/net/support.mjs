@@ -10,6 +10,7 @@ import { testOnEachSystem } from '../support/systems.mjs';
 export const LOOPBACK = '127.0.0.1';
 export const isLinux = process.platform === 'linux';
 export const isWindows = process.platform === 'win32';
+export const isWine = isWindows && 'WINEPREFIX' in process.env;
 
 /**
  * A test, on each system, whose body is a generator of effects and resources. `skip` is the reason

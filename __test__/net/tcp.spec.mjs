@@ -89,13 +89,19 @@ scenario('the end of the stream is seen when it arrives with the last bytes', fu
 
 scenario('a reset wakes a reader and a writer', function* (t) {
   const { client, server } = yield* pair(SMALL_BUFFERS);
-  const reader = yield* client.readChunk.attempt.start;
+  const reader = yield* codeOf(client.readChunk).start;
   const writer = yield* codeOf(client.write(Buffer.alloc(MIB)).forever).start;
   yield* server.readChunk;
   yield* server.reset;
-  // The kernel tells the cause once, to whichever asks first.
-  const codes = [(yield* reader.join).value.value?.code, (yield* writer.join).value];
-  t.true(codes.includes('ECONNRESET'), String(codes));
+  t.is((yield* reader.join).value, 'ECONNRESET');
+  t.regex((yield* writer.join).value, /^(ECONNRESET|ECONNABORTED|EPIPE)$/);
+});
+
+scenario('a reset that a write has met does not pass for a clean end', function* (t) {
+  const { client, server } = yield* pair();
+  yield* server.reset;
+  yield* errorOf(client.write('x').forever);
+  for (const read of [client.readChunk, client.readLine]) t.is(yield* codeOf(read), 'ECONNRESET');
 });
 
 scenario('a read after a reset fails as in Node', function* (t) {

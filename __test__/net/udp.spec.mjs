@@ -4,7 +4,16 @@ import test from 'ava';
 import { IO } from 'tidepoll';
 import { adoptDatagramSocket, bindDatagram, connectDatagram, DatagramBatch } from 'tidepoll/net';
 import { errorOf } from '../support/effects.mjs';
-import { background, closable, codeOf, isWindows, LOOPBACK, scenario, waits } from './support.mjs';
+import {
+  background,
+  closable,
+  codeOf,
+  isWindows,
+  isWine,
+  LOOPBACK,
+  scenario,
+  waits,
+} from './support.mjs';
 
 const textOf = (socket) =>
   IO.defer(() => {
@@ -100,13 +109,17 @@ scenario('a connected socket talks to its peer alone', function* (t) {
   t.regex((yield* errorOf(socket.send('x', stranger.address))).message, /connected socket/);
 });
 
-scenario('a refusal wakes a connected socket', function* (t) {
-  const socket = yield* connectDatagram(yield* refusing());
-  const reader = yield* codeOf(textOf(socket)).start;
-  yield* IO.sleep(5);
-  yield* socket.send('anyone?');
-  t.is((yield* reader.join).value, 'ECONNREFUSED');
-});
+scenario(
+  'a refusal wakes a connected socket',
+  function* (t) {
+    const socket = yield* connectDatagram(yield* refusing());
+    const reader = yield* codeOf(textOf(socket)).start;
+    yield* IO.sleep(5);
+    yield* socket.send('anyone?');
+    t.is((yield* reader.join).value, 'ECONNREFUSED');
+  },
+  { skip: isWine && 'Wine 8 does not give it to a non-blocking receive' },
+);
 
 scenario('a refusal does not disturb a socket with many peers', function* (t) {
   const socket = yield* bindDatagram();

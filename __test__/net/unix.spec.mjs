@@ -2,14 +2,15 @@ import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import {
   closeSync,
-  existsSync,
   fstatSync,
   openSync,
+  readdirSync,
   readFileSync,
   unlinkSync,
   writeFileSync,
 } from 'node:fs';
 import net from 'node:net';
+import { basename, dirname } from 'node:path';
 import { text as consume } from 'node:stream/consumers';
 import { IO } from 'tidepoll';
 import { adoptSocket, bindDatagram, connect, connectDatagram, listen } from 'tidepoll/net';
@@ -20,6 +21,7 @@ import {
   echo,
   isLinux,
   isWindows,
+  isWine,
   pair,
   readAll,
   readText,
@@ -29,9 +31,12 @@ import {
   waits,
 } from './support.mjs';
 
-const STREAMS = { skip: isWindows && 'Wine 8 has no Unix sockets' };
+const STREAMS = { skip: isWine && 'Wine 8 has no Unix sockets' };
 const UNIX = { skip: isWindows && 'Windows has no such Unix sockets' };
 const LINUX = { skip: !isLinux && 'only Linux has it' };
+
+/** Windows cannot stat a socket's file. */
+const exists = (path) => readdirSync(dirname(path)).includes(basename(path));
 
 /** A descriptor of a file that holds `content`. */
 function openFile(t, content) {
@@ -54,9 +59,9 @@ scenario(
       [{ path }, { path }, undefined],
     );
     t.is(yield* codeOf(touch(listen({ path }))), 'EADDRINUSE');
-    t.true(existsSync(path));
+    t.true(exists(path));
     yield* listener.close;
-    t.false(existsSync(path));
+    t.false(exists(path));
   },
   STREAMS,
 );
@@ -79,7 +84,7 @@ scenario(
     unlinkSync(path);
     yield* listen({ path });
     yield* old.close;
-    t.true(existsSync(path));
+    t.true(exists(path));
   },
   STREAMS,
 );

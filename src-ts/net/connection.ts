@@ -144,10 +144,10 @@ export abstract class Connection<A extends Address> extends Endpoint<A> {
     // Only "would block" promises an event. A short write can have another cause.
     for (let rest = bytes; ; ) {
       const { length } = rest;
-      if (length === 0) throw bytesVanished();
       const sent = send(this.own.number, rest);
-      if (sent === length) return DONE;
-      if (sent < 0) return blocked(sent, 'write', rest);
+      if (sent === 0) throw bytesVanished();
+      if (sent >= length) return DONE;
+      if (sent < 0) return blocked(this.own.noting(sent), 'write', rest);
       rest = rest.subarray(sent, length);
     }
   }

@@ -1,6 +1,7 @@
 import { lstatSync, unlinkSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { native } from '../native.js';
+import { getSystemErrorName } from 'node:util';
+import { NATIVE_WOULD_BLOCK, native } from '../native.js';
 import { type Address, addressError, encodeAddress, Family, isUnix } from './address.js';
 import { succeeded } from './checks.js';
 import { type BindOptions, lingers, writeOptions } from './options.js';
@@ -11,6 +12,9 @@ export const enum SocketType {
   Datagram = 1,
   Seqpacket = 2,
 }
+
+/** `EPIPE` is not among them: it also follows a clean end. */
+const BROKEN = ['ECONNRESET', 'ECONNABORTED', 'ETIMEDOUT', 'EHOSTUNREACH', 'ENETUNREACH'];
 
 /** The file that binding a Unix socket made. */
 interface SocketFile {
@@ -26,6 +30,8 @@ export class SocketDescriptor {
   readonly type: SocketType;
   /** Whether `SO_LINGER` may be set. Most sockets are spared the call that asks. */
   mayLinger: boolean;
+  /** Why the connection broke, or 0. The kernel tells one call, and gives later reads a clean end. */
+  failure = 0;
   private file: SocketFile | undefined = undefined;
 
   constructor(number: number, family: Family, type: SocketType, mayLinger: boolean) {
@@ -51,6 +57,13 @@ export class SocketDescriptor {
 
   get isTcp(): boolean {
     return this.type === SocketType.Stream && this.family !== Family.Unix;
+  }
+
+  /** Returns the negative `status` of a transfer, and remembers it if it broke the connection. */
+  noting(status: number): number {
+    if (status !== NATIVE_WOULD_BLOCK && BROKEN.includes(getSystemErrorName(status)))
+      this.failure = status;
+    return status;
   }
 
   /** Runs `step`, and closes the socket if it throws. */

@@ -7,6 +7,7 @@ import type { Address, InetAddress } from './address.js';
 import { type Attempt, blocked, DONE, done } from './attempts.js';
 import { bytesVanished, succeeded, toBytes } from './checks.js';
 import { Connection } from './connection.js';
+import type { SocketDescriptor } from './descriptor.js';
 
 /** Shared by every socket of the thread: what is read into it is copied out at once. */
 const scratch = Buffer.allocUnsafeSlow(64 * 1024);
@@ -145,8 +146,7 @@ export class Socket<A extends Address = InetAddress> extends Connection<A> {
   private receiveInto(buffer: Uint8Array): number {
     const { lines, own } = this;
     if (lines?.byteLength) return lines.takeBytes(buffer);
-    receive ??= native().socketReceiver();
-    const count = receive(own.number, buffer);
+    const count = receiveFrom(own, buffer);
     // The hint lets the poller skip the next attempt, which held lines could have satisfied.
     if (count > 0 && count < buffer.length && own.isTcp && lines === undefined) {
       this.handle.drained?.();
@@ -180,8 +180,7 @@ export class Socket<A extends Address = InetAddress> extends Connection<A> {
     lines.configure(options);
     let line = lines.next();
     if (line === undefined && !lines.ended) {
-      receive ??= native().socketReceiver();
-      const count = receive(this.own.number, scratch);
+      const count = receiveFrom(this.own, scratch);
       if (count < 0) return blocked(count, 'read', undefined);
       if (count === 0) lines.end();
       else lines.push(scratch.subarray(0, count));
@@ -201,12 +200,21 @@ export class Socket<A extends Address = InetAddress> extends Connection<A> {
       if (next.some((bytes, at) => bytes.length !== lengths[index + at])) throw bytesVanished();
       if (offset > 0) next[0] = (next[0] as Uint8Array).subarray(offset);
       const sent = native().socketSendVectored(this.own.number, next);
-      if (sent < 0) return blocked(sent, 'write', { index, offset });
+      if (sent === 0) throw bytesVanished();
+      if (sent < 0) return blocked(this.own.noting(sent), 'write', { index, offset });
       offset += sent;
       while (offset >= (lengths[index] ?? Infinity)) offset -= lengths[index++] as number;
     }
     return DONE;
   }
+}
+
+/** One read: the count, 0 at a clean end of the stream, or a negative status. */
+function receiveFrom(own: SocketDescriptor, buffer: Uint8Array): number {
+  receive ??= native().socketReceiver();
+  const count = receive(own.number, buffer);
+  if (count > 0) return count;
+  return count === 0 ? own.failure : own.noting(count);
 }
 
 /** Runs `f` on each value that `next` gives, until that is `undefined`. */

@@ -27,7 +27,12 @@ pub struct Slot<'a> {
 
 impl Slot<'_> {
     pub(super) fn fill(&mut self, length: usize, truncated: bool, sender: &socket2::SockAddr) {
-        *self.size = length as u32 | if truncated { TRUNCATED } else { 0 };
+        // Winsock reports no length for a datagram that it cut.
+        *self.size = if truncated {
+            self.buffer.len() as u32 | TRUNCATED
+        } else {
+            length as u32
+        };
         address::write(sender, self.sender);
     }
 }

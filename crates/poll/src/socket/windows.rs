@@ -100,7 +100,14 @@ pub fn connect_has_settled(socket: &Socket) -> io::Result<bool> {
 
 #[inline]
 pub fn receive(socket: &Socket, buffer: &mut [u8]) -> io::Result<usize> {
-    socket.recv(super::as_uninit(buffer))
+    match socket.recv(super::as_uninit(buffer))? {
+        // Wine gives a reset as the end of the stream, and tells only a write. This one is empty.
+        0 => match socket.send(&[]) {
+            Err(error) if error.raw_os_error() == Some(wsa::WSAECONNRESET) => Err(error),
+            _ => Ok(0),
+        },
+        count => Ok(count),
+    }
 }
 
 #[inline]
