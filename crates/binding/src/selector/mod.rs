@@ -32,6 +32,18 @@ pub fn has_bundled_libuv() -> bool {
     cfg!(feature = "bundled-libuv")
 }
 
+/// Panics, in a call or as if in a callback of the host's loop. No input makes anything else panic,
+/// so this is how the tests see that a build unwinds into a JavaScript error.
+#[napi(catch_unwind)]
+pub fn provoke_panic(env: Env, in_callback: bool) {
+    let provoke = || panic!("provoked");
+    if in_callback {
+        callback::guarded(env.raw(), provoke);
+    } else {
+        provoke();
+    }
+}
+
 /// The native half of a polling system.
 ///
 /// A negative result is a libuv error number. It is `EBADF` for a token that is not registered, and

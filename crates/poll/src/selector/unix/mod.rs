@@ -51,11 +51,9 @@ pub fn libuv_beacon(backend: libc::c_int) -> Option<Beacon> {
     Some(Beacon(backend))
 }
 
-/// Fails unless five descriptors are free. A libuv that is making its first loop opens up to three,
-/// and then aborts the process if it cannot have two more for its signal lock.
+/// Fails unless there is room for all the descriptors of a libuv's first loop. Two of them are its
+/// process-wide signal lock, and it aborts the process if it cannot have those.
 pub fn check_room_for_libuv() -> io::Result<()> {
-    let (first, second) = (io::pipe()?, io::pipe()?);
-    first.0.try_clone()?;
-    drop(second);
-    Ok(())
+    let pipes = [io::pipe()?, io::pipe()?, io::pipe()?];
+    pipes[0].0.try_clone().map(drop)
 }

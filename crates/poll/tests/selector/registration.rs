@@ -1,0 +1,148 @@
+//! Tokens, duplicates and ownership.
+
+use std::io::{Read, Write};
+use std::time::{Duration, Instant};
+
+use tidepoll_poll::errno::{self, EBADF, EINVAL};
+use tidepoll_poll::selector::{Ownership, Ready, Selector, Token};
+
+use crate::support::{Driven, Open, PATIENCE, connection, raw, readable_connection};
+
+on_each_backend! {
+    a_kept_event_does_not_reach_its_slots_next_owner,
+    a_released_token_is_refused,
+    a_direction_that_was_not_registered_cannot_be_armed,
+    a_socket_registered_twice_is_reported_to_both,
+    a_socket_closed_before_its_release_does_no_harm,
+    releasing_closes_the_duplicate,
+    an_owned_socket_is_closed_with_the_selector_unless_released,
+    waits_survive_a_change_of_backend,
+}
+
+fn a_kept_event_does_not_reach_its_slots_next_owner(open: Open) {
+    let mut selector = Selector::new(open());
+    let connections = [readable_connection(), readable_connection()];
+    let tokens = connections.each_ref().map(|(near, _)| {
+        let token = selector.foreign(raw(near), Ready::READ);
+        selector.want(token, Ready::READ);
+        token
+    });
+    // Both events are taken from the kernel, and there is room for one.
+    let delivered = selector.poll_once(1, PATIENCE)[0].0;
+    let kept = tokens[usize::from(delivered == tokens[0])];
+    selector.deregister(kept).unwrap();
+    // After 1,024 owners the token repeats, and only the full generation tells them apart.
+    let (quiet, _far) = connection();
+    quiet.set_nonblocking(true).unwrap();
+    for _ in 1..1024 {
+        let token = selector.register(raw(&quiet), Ready::READ, Ownership::Owned);
+        selector.deregister(token.unwrap()).unwrap();
+    }
+    assert_eq!(selector.foreign(raw(&quiet), Ready::READ), kept);
+    selector.want(kept, Ready::READ);
+    selector.expect_silence();
+}
+
+fn a_released_token_is_refused(open: Open) {
+    let mut selector = Selector::new(open());
+    let (near, _far) = readable_connection();
+    let old = selector.foreign(raw(&near), Ready::READ);
+    selector.deregister(old).unwrap();
+    let new = selector.foreign(raw(&near), Ready::READ);
+    for token in [old, Token(77), Token(u32::MAX)] {
+        assert_eq!(errno::status(selector.arm(token, Ready::READ)), EBADF);
+        assert_eq!(errno::status(selector.deregister(token)), EBADF);
+    }
+    selector.want(new, Ready::READ);
+    selector.expect(new, Ready::READ);
+}
+
+fn a_direction_that_was_not_registered_cannot_be_armed(open: Open) {
+    let mut selector = Selector::new(open());
+    let (near, _far) = connection();
+    let token = selector.foreign(raw(&near), Ready::READ);
+    for directions in [Ready::NONE, Ready::WRITE, Ready::BOTH, Ready::HANGUP] {
+        assert_eq!(errno::status(selector.arm(token, directions)), EINVAL);
+    }
+    selector.expect_silence();
+}
+
+fn a_socket_registered_twice_is_reported_to_both(open: Open) {
+    let mut selector = Selector::new(open());
+    let (near, mut far) = connection();
+    let tokens = [(); 2].map(|()| selector.foreign(raw(&near), Ready::READ));
+    tokens.iter().for_each(|&it| selector.want(it, Ready::READ));
+    selector.expect_silence();
+    far.write_all(b"x").unwrap();
+    let (start, mut missing) = (Instant::now(), tokens.to_vec());
+    while !missing.is_empty() {
+        assert!(start.elapsed() < PATIENCE, "{missing:?} was not reported");
+        let reported = selector.poll_once(8, PATIENCE);
+        missing.retain(|token| reported.iter().all(|(it, _)| it != token));
+    }
+    selector.deregister(tokens[0]).unwrap();
+    selector.arm(tokens[1], Ready::READ).unwrap();
+    selector.expect(tokens[1], Ready::READ);
+}
+
+fn a_socket_closed_before_its_release_does_no_harm(open: Open) {
+    let mut selector = Selector::new(open());
+    let (near, _far) = connection();
+    let old = selector.foreign(raw(&near), Ready::READ);
+    selector.want(old, Ready::READ);
+    drop(near);
+    let (next, mut next_far) = connection();
+    let new = selector.foreign(raw(&next), Ready::READ);
+    selector.want(new, Ready::READ);
+    selector.expect_silence();
+    selector.deregister(old).unwrap();
+    next_far.write_all(b"x").unwrap();
+    selector.expect(new, Ready::READ);
+}
+
+fn releasing_closes_the_duplicate(open: Open) {
+    let mut selector = Selector::new(open());
+    let (near, mut far) = connection();
+    let token = selector.foreign(raw(&near), Ready::READ);
+    selector.want(token, Ready::READ);
+    selector.poll_once(1, Duration::ZERO);
+    drop(near);
+    selector.deregister(token).unwrap();
+    far.set_read_timeout(Some(PATIENCE)).unwrap();
+    assert_eq!(far.read(&mut [0]).unwrap(), 0);
+}
+
+fn an_owned_socket_is_closed_with_the_selector_unless_released(open: Open) {
+    let mut selector = Selector::new(open());
+    let [(left, mut left_far), (mut released, mut released_far)] = [connection(), connection()];
+    let [_, token] = [&left, &released].map(|socket| {
+        socket.set_nonblocking(true).unwrap();
+        let token = selector.register(raw(socket), Ready::READ, Ownership::Owned);
+        let token = token.unwrap();
+        selector.want(token, Ready::READ);
+        token
+    });
+    std::mem::forget(left);
+    selector.poll_once(1, Duration::ZERO);
+    selector.deregister(token).unwrap();
+    drop(selector);
+    left_far.set_read_timeout(Some(PATIENCE)).unwrap();
+    assert_eq!(left_far.read(&mut [0]).unwrap(), 0);
+    released.write_all(b"x").unwrap();
+    assert_eq!(released_far.read(&mut [0]).unwrap(), 1);
+}
+
+fn waits_survive_a_change_of_backend(open: Open) {
+    let mut selector = Selector::new(open());
+    let (near, mut far) = connection();
+    let token = selector.foreign(raw(&near), Ready::READ);
+    selector.want(token, Ready::READ);
+    let mut other = open();
+    for _ in 0..3 {
+        selector.expect_silence();
+        selector.swap_backend(&mut other).unwrap();
+    }
+    drop(other);
+    far.write_all(b"x").unwrap();
+    selector.expect(token, Ready::READ);
+}
