@@ -120,7 +120,10 @@ test('a panic becomes a JavaScript error, in a call and in a callback', async (t
   t.regex(output, /thrown: provoked/);
 });
 
-test('100 workers that are terminated in mid-wait leave nothing behind', async (t) => {
-  const command = scenarioCommand('terminateWorkers', { count: 100 });
+// Where nothing can be counted, enough to try each kind of selector shows that none crashes.
+const WORKERS = canCount ? 100 : 12;
+
+test(`${WORKERS} workers that are terminated in mid-wait leave nothing behind`, async (t) => {
+  const command = scenarioCommand('terminateWorkers', { count: WORKERS });
   t.deepEqual(await run(command), { status: 0, output: '[]' });
 });

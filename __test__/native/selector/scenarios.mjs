@@ -4,7 +4,6 @@ import { once } from 'node:events';
 import { closeSync, openSync } from 'node:fs';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { isMainThread, parentPort, Worker, workerData } from 'node:worker_threads';
-import { close, socketPair, write } from 'tidepoll/os';
 import {
   addon,
   BYTE,
@@ -19,6 +18,16 @@ import {
   resources,
   setups,
 } from './support.mjs';
+
+// Not from tidepoll/os, which each of a hundred workers would have to load.
+const write = addon.fdWrite;
+
+function socketPair() {
+  const ends = new Float64Array(2);
+  const status = addon.fdSocketPair(ends);
+  if (status < 0) throw new Error(`cannot make a socket pair: ${outcome(status)}`);
+  return [...ends];
+}
 
 /** A selector that waits to read one end of a new pair, and the other end. */
 function waiting(setup) {
@@ -91,23 +100,24 @@ const scenarios = {
 
   /** A worker that has every kind of selector in mid-wait, or in a wake-up that never returns. */
   waitForEver({ all, foreign, stuck }) {
-    for (const setup of all) {
+    for (const [index, setup] of all.entries()) {
       const selector = open(setup);
       const ends = socketPair();
       const tokens = ends.map((end) => selector.register(end, READ | OWNED));
-      for (const token of [...tokens, selector.register(foreign, READ)]) selector.arm(token, READ);
+      tokens.push(selector.register(foreign[index], READ));
+      for (const token of tokens) selector.arm(token, READ);
       hosted(selector, tokens[0], () => {
         parentPort.postMessage('stuck');
         Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0);
       });
-      if (setup === all[stuck]) write(ends[1], BYTE);
+      if (index === stuck) write(ends[1], BYTE);
     }
     if (stuck >= all.length) setImmediate(() => parentPort.postMessage('waiting'));
   },
 
   async terminateWorkers({ count }) {
     const all = setups();
-    const [foreign] = socketPair();
+    const foreign = all.map(() => socketPair()[0]);
     const terminateOne = async (index) => {
       const worker = start('waitForEver', { all, foreign, stuck: index % (2 * all.length) });
       await once(worker, 'message');
@@ -156,7 +166,6 @@ const scenarios = {
     await attempt('setOwned', () => selector.setHosted(null));
     write(far, BYTE);
     block(selector, token);
-    close(far);
     console.log([...failures].join('\n'));
   },
 };

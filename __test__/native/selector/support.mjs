@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, readdirSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import { getSystemErrorName } from 'node:util';
@@ -67,7 +67,7 @@ export function hosted(selector, token, then = () => {}) {
   });
 }
 
-export const canCount = existsSync('/proc/self/task');
+export const canCount = process.platform === 'linux';
 
 /** The process's descriptors and threads. It needs {@link canCount}. */
 export function resources() {

@@ -16,6 +16,9 @@ pub enum Ownership {
     /// Anybody's. It is watched through a private duplicate, so it may be closed early or
     /// registered twice. It is non-blocking while registered, and on Unix gets its mode back at
     /// this thread's last release of the open file.
+    ///
+    /// On Windows, libuv's poll requests assume that they are the only ones for their socket. While
+    /// a libuv backend watches one, no other selector may, nor may it be registered as owned too.
     Foreign,
     /// A non-blocking socket that the caller closes after it is deregistered, and no sooner. If it
     /// is still registered when the selector is dropped, the selector closes it.
