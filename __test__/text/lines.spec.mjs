@@ -58,6 +58,15 @@ for (const [form, save] of Object.entries(savedAs)) {
     fc.assert(property, { seed: 1, numRuns: 200 });
   });
 
+  test(`in ${form}, splitOnCr ends a line at CR, LF or CRLF`, (t) => {
+    const text = fc.string({ unit: fc.oneof(characters, fc.constantFrom('\r', '\n')) });
+    const property = fc.property(text, chunkSizes, (lines, sizes) => {
+      const results = split(inChunks(save(`${lines}end`), sizes), { splitOnCr: true });
+      t.deepEqual(results, `${lines}end`.split(/\r\n|\r|\n/));
+    });
+    fc.assert(property, { seed: 1, numRuns: 200 });
+  });
+
   test(`in ${form}, only the line past the limit is refused`, (t) => {
     const bytes = save(`abcd\r\nabcde\n${'x'.repeat(50)}\r\nok\nabcde`);
     const maxLineBytes = form.startsWith('UTF-16') ? 8 : 4;
@@ -79,6 +88,15 @@ test('a line is given as soon as its ending has come', (t) => {
   t.is(splitter.next(), undefined);
   splitter.push(Buffer.from(' a line\n'));
   t.is(splitter.next(), 'half a line');
+});
+
+test('with splitOnCr, a line does not wait for the LF that may follow', (t) => {
+  const splitter = new LineSplitter({ splitOnCr: true });
+  splitter.push(Buffer.from('OK\r'));
+  t.is(splitter.next(), 'OK');
+  splitter.push(Buffer.from('\n'));
+  splitter.end();
+  t.is(splitter.next(), undefined);
 });
 
 test('a lone CR and a mark after the start are part of the line', (t) => {

@@ -70,7 +70,7 @@ export const Console = {
    */
   readLine: stdin.flatMap((reader) => reader.readLine()) as IO<string | undefined>,
 
-  /** `readLine` with another limit on the line's length, or another encoding. */
+  /** `readLine` with another length limit, encoding or line ending. */
   readLineWith(options: LineOptions): IO<string | undefined> {
     return stdin.flatMap((reader) => reader.readLine(options));
   },

@@ -26,7 +26,7 @@ export interface Device {
   read(buffer: Uint8Array): IO<number>;
   /** The next line without its LF or CRLF, or `undefined` at the end of the stream. */
   readonly readLine: IO<string | undefined>;
-  /** `readLine` with another limit on the line's length, or another encoding. */
+  /** `readLine` with another length limit, encoding or line ending. */
   readLineWith(options: LineOptions): IO<string | undefined>;
   /** Writes all of `bytes`, or fails. If it is canceled, a first part may have been written. */
   write(bytes: Uint8Array): IO<void>;

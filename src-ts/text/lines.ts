@@ -1,6 +1,7 @@
-import { constants, isUtf8 } from 'node:buffer';
-import { TextDecoder } from 'node:util';
+import { constants } from 'node:buffer';
+import { checkChoice, checkObject } from '../checks.js';
 import { type CodedError, invalidArgument, tidepollError } from '../errors.js';
+import { type Encoding, encodingNamed, looksLikeUtf16, MARKS, UTF_8 } from './encoding.js';
 
 /** How bytes are read as lines. */
 export interface LineOptions {
@@ -11,67 +12,12 @@ export interface LineOptions {
    * `'utf-8'`.
    */
   readonly encoding?: string;
+  /** Whether a CR alone ends a line too, as on many serial devices. The default is false. */
+  readonly splitOnCr?: boolean;
 }
 
 const DEFAULT_MAX_LINE_BYTES = 64 * 1024 * 1024;
 const EMPTY = Buffer.alloc(0);
-
-/** An encoding, and how it spells the two characters that end a line. */
-interface Encoding {
-  readonly name: string;
-  readonly lf: Buffer;
-  readonly cr: Buffer;
-  /** Gives `undefined` for bytes that are not text in this encoding. */
-  decode(bytes: Buffer): string | undefined;
-}
-
-const UTF_8: Encoding = {
-  name: 'utf-8',
-  lf: Buffer.of(0x0a),
-  cr: Buffer.of(0x0d),
-  decode: (bytes) => (isUtf8(bytes) ? bytes.toString() : undefined),
-};
-
-/** UTF-32's little-endian mark begins with UTF-16's, so it stands first. */
-const MARKS = [
-  { name: 'utf-8', bytes: Buffer.of(0xef, 0xbb, 0xbf) },
-  { name: 'utf-32', bytes: Buffer.of(0xff, 0xfe, 0, 0) },
-  { name: 'utf-32', bytes: Buffer.of(0, 0, 0xfe, 0xff) },
-  { name: 'utf-16le', bytes: Buffer.of(0xff, 0xfe) },
-  { name: 'utf-16be', bytes: Buffer.of(0xfe, 0xff) },
-];
-
-function encodingNamed(label: string): Encoding {
-  if (label === UTF_8.name) return UTF_8;
-  let decoder: TextDecoder;
-  try {
-    decoder = new TextDecoder(label, { fatal: true, ignoreBOM: true });
-  } catch {
-    throw invalidArgument('encoding', 'an encoding that TextDecoder knows', label);
-  }
-  const name = decoder.encoding;
-  const spell = (code: number): Buffer => {
-    if (name === 'utf-16le') return Buffer.of(code, 0);
-    return name === 'utf-16be' ? Buffer.of(0, code) : Buffer.of(code);
-  };
-  const decode = (bytes: Buffer): string | undefined => {
-    try {
-      // In one step, Node.js 20 and 22 take windows-1252 for Latin-1 and lose the euro sign.
-      return decoder.decode(bytes, { stream: true }) + decoder.decode();
-    } catch {
-      decoder = new TextDecoder(name, { fatal: true, ignoreBOM: true });
-      return undefined;
-    }
-  };
-  return { name, lf: spell(0x0a), cr: spell(0x0d), decode };
-}
-
-/** Latin text in UTF-16 is also valid UTF-8, with a NUL for every other byte. */
-function looksLikeUtf16(line: Buffer): boolean {
-  if (line.length < 4) return false;
-  const nulAt = line[0] === 0 ? 0 : 1;
-  return line.subarray(0, 16).every((byte, index) => (byte === 0) === (index % 2 === nulAt));
-}
 
 /**
  * Splits bytes into lines that end in LF or CRLF, in time linear in their number.
@@ -83,6 +29,7 @@ function looksLikeUtf16(line: Buffer): boolean {
  */
 export class LineSplitter {
   private maxLineBytes = DEFAULT_MAX_LINE_BYTES;
+  private splitOnCr = false;
   private unmarked = UTF_8;
   /** What the byte-order mark said: `null` if there was none, `undefined` until that is known. */
   private marked: Encoding | 'utf-32' | null | undefined;
@@ -93,6 +40,8 @@ export class LineSplitter {
   private searched = 0;
   private lineNumber = 0;
   private skippingLongLine = false;
+  /** The last line ended in CR, so an LF that comes next belongs to that ending. */
+  private afterCr = false;
   private endOfInput = false;
 
   constructor(options?: LineOptions) {
@@ -111,10 +60,13 @@ export class LineSplitter {
 
   /** Sets the options for the lines not yet delivered. */
   configure(options: LineOptions = {}): void {
-    if (typeof options !== 'object' || options === null) {
-      throw invalidArgument('options', 'an object', options);
-    }
-    const { maxLineBytes = DEFAULT_MAX_LINE_BYTES, encoding = UTF_8.name } = options;
+    checkObject('options', options);
+    const {
+      maxLineBytes = DEFAULT_MAX_LINE_BYTES,
+      encoding = UTF_8.name,
+      splitOnCr = false,
+    } = options;
+    checkChoice('splitOnCr', splitOnCr, [true, false]);
     const most = constants.MAX_STRING_LENGTH;
     if (!Number.isInteger(maxLineBytes) || maxLineBytes < 1 || maxLineBytes > most) {
       throw invalidArgument('maxLineBytes', `an integer from 1 to ${most}`, maxLineBytes);
@@ -125,6 +77,8 @@ export class LineSplitter {
       this.unmarked = encodingNamed(encoding);
       if (!before.lf.equals(this.unmarked.lf)) this.searched = 0;
     }
+    if (splitOnCr !== this.splitOnCr) this.searched = 0;
+    this.splitOnCr = splitOnCr;
     this.maxLineBytes = maxLineBytes;
   }
 
@@ -152,11 +106,16 @@ export class LineSplitter {
   hasNext(): boolean {
     if (this.marked === undefined && !this.readMark()) return false;
     if (this.marked === 'utf-32') return this.pending.length > 0;
-    const { lf, cr } = this.marked ?? this.unmarked;
-    if (this.skippingLongLine && !this.skipLine(lf)) return false;
+    const encoding = this.marked ?? this.unmarked;
+    const { lf, cr } = encoding;
+    if (this.skippingLongLine && !this.skipLine(encoding)) return false;
+    this.finishCrLf(lf);
     if (this.endOfInput) return this.pending.length > 0;
     // The last bytes of a line at the limit may yet turn out to be a CR and part of an LF.
-    return this.findLf(lf) >= 0 || this.pending.length >= this.maxLineBytes + cr.length + lf.length;
+    return (
+      this.findEnding(encoding) >= 0 ||
+      this.pending.length >= this.maxLineBytes + cr.length + lf.length
+    );
   }
 
   /**
@@ -169,20 +128,19 @@ export class LineSplitter {
     if (!this.hasNext()) return undefined;
     if (this.marked === 'utf-32') throw this.refuseUtf32();
     const encoding = this.marked ?? this.unmarked;
-    const { lf, cr } = encoding;
-    const lfAt = this.findLf(lf);
+    const endingAt = this.findEnding(encoding);
     this.lineNumber++;
-    if (lfAt < 0 && !this.endOfInput) {
+    if (endingAt < 0 && !this.endOfInput) {
       this.skippingLongLine = true;
       throw this.tooLong();
     }
 
-    let end = lfAt < 0 ? this.pending.length : lfAt;
-    if (lfAt >= cr.length && cr.compare(this.pending, lfAt - cr.length, lfAt) === 0) {
-      end -= cr.length;
-    }
+    const { cr } = encoding;
+    let end = endingAt < 0 ? this.pending.length : endingAt;
+    if (this.holds(cr, endingAt - cr.length)) end -= cr.length;
     const line = this.pending.subarray(0, end);
-    this.drop(lfAt < 0 ? end : lfAt + lf.length);
+    if (endingAt < 0) this.drop(end);
+    else this.dropThrough(endingAt, encoding);
     if (line.length > this.maxLineBytes) throw this.tooLong();
     return this.decode(line, encoding);
   }
@@ -191,6 +149,7 @@ export class LineSplitter {
   takeBytes(buffer: Uint8Array): number {
     const count = this.pending.copy(buffer);
     this.drop(count);
+    if (count > 0) this.afterCr = false;
     return count;
   }
 
@@ -211,30 +170,52 @@ export class LineSplitter {
     return true;
   }
 
-  private findLf(lf: Buffer): number {
+  /** Whether `character`, of one byte or two, stands at `index`. */
+  private holds(character: Buffer, index: number): boolean {
+    const last = character.length - 1;
+    if (index < 0) return false;
+    return this.pending[index] === character[0] && this.pending[index + last] === character[last];
+  }
+
+  /** The index of the first character that ends a line, or -1. */
+  private findEnding({ lf, cr }: Encoding): number {
+    const { length } = this.pending;
     const width = lf.length;
-    for (let from = this.searched; ; ) {
-      const found = this.pending.indexOf(0x0a, from);
-      if (found < 0) break;
-      // In UTF-16, the byte of LF is also half of many other characters.
-      const unit = found - (found % width);
-      if (this.pending[unit] === lf[0] && this.pending[unit + width - 1] === lf[width - 1]) {
-        this.searched = unit;
-        return unit;
+    for (let index = this.searched; index < length; index += width) {
+      if (!this.splitOnCr) {
+        const found = this.pending.indexOf(0x0a, index);
+        if (found < 0) break;
+        // In UTF-16, the byte of LF is also half of many other characters.
+        index = found - (found % width);
       }
-      from = found + 1;
+      if (this.holds(lf, index) || (this.splitOnCr && this.holds(cr, index))) {
+        this.searched = index;
+        return index;
+      }
     }
-    this.searched = this.pending.length - (this.pending.length % width);
+    this.searched = length - (length % width);
     return -1;
   }
 
   /** Drops what is held of a refused line. Returns whether that was the last of it. */
-  private skipLine(lf: Buffer): boolean {
-    const lfAt = this.findLf(lf);
-    if (lfAt >= 0) this.drop(lfAt + lf.length);
+  private skipLine(encoding: Encoding): boolean {
+    const endingAt = this.findEnding(encoding);
+    if (endingAt >= 0) this.dropThrough(endingAt, encoding);
     else this.drop(this.endOfInput ? this.pending.length : this.searched);
-    this.skippingLongLine = lfAt < 0 && !this.endOfInput;
+    this.skippingLongLine = endingAt < 0 && !this.endOfInput;
     return !this.skippingLongLine;
+  }
+
+  private dropThrough(endingAt: number, { lf, cr }: Encoding): void {
+    this.afterCr = this.holds(cr, endingAt);
+    this.drop(endingAt + lf.length);
+    this.finishCrLf(lf);
+  }
+
+  private finishCrLf(lf: Buffer): void {
+    if (!this.afterCr || this.pending.length < lf.length) return;
+    this.afterCr = false;
+    if (this.holds(lf, 0)) this.drop(lf.length);
   }
 
   private drop(count: number): void {
