@@ -53,3 +53,14 @@ scenario('a chunk is not overwritten by later reads', function* (t) {
   }
   t.deepEqual(chunks.map(String), ['one', 'two']);
 });
+
+scenario('what was read ahead can follow a connection to its next owner', function* (t) {
+  const { client, server } = yield* pair();
+  yield* client.write('first\nahead, ');
+  yield* server.readLine;
+  const ahead = server.takeReadAhead();
+  const adopted = yield* adoptSocket(yield* server.detach);
+  adopted.unread(ahead);
+  yield* client.write('behind').flatMap(() => client.end);
+  t.is(yield* readText(adopted), 'ahead, behind');
+});

@@ -135,6 +135,28 @@ export class Socket<A extends Address = InetAddress> extends Connection<A> {
     return this.setOptions({ linger: 0 }).guarantee(this.close);
   }
 
+  /**
+   * Takes out all that `readLine` has read ahead, so that the socket can be detached.
+   *
+   * @internal
+   */
+  takeReadAhead(): Uint8Array {
+    const bytes = new Uint8Array(this.lines?.byteLength ?? 0);
+    this.lines?.takeBytes(bytes);
+    return bytes;
+  }
+
+  /**
+   * Has the next read of any kind give `bytes` first. Only for a socket that has not been read yet.
+   *
+   * @internal
+   */
+  unread(bytes: Uint8Array): void {
+    if (bytes.length === 0) return;
+    this.lines ??= new LineSplitter();
+    this.lines.push(bytes);
+  }
+
   /** @internal */
   protected override checkNothingReadAhead(): void {
     if (!this.lines?.byteLength) return;
@@ -147,10 +169,8 @@ export class Socket<A extends Address = InetAddress> extends Connection<A> {
     const { lines, own } = this;
     if (lines?.byteLength) return lines.takeBytes(buffer);
     const count = receiveFrom(own, buffer);
-    // The hint lets the poller skip the next attempt, which held lines could have satisfied.
-    if (count > 0 && count < buffer.length && own.isTcp && lines === undefined) {
-      this.handle.drained?.();
-    }
+    // A short read empties only TCP: a Unix stream also stops at a passed descriptor.
+    if (count > 0 && count < buffer.length && own.isTcp) this.handle.drained?.();
     return count;
   }
 
