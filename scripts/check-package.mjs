@@ -4,20 +4,20 @@
 // connection from each. --git adds an install of the last commit, which compiles from scratch.
 
 import {
-  copyFileSync,
   cpSync,
   mkdirSync,
   mkdtempSync,
   readdirSync,
+  renameSync,
   rmSync,
   writeFileSync,
 } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { build } from './lib/build.mjs';
+import { build, hostTarget } from './lib/build.mjs';
 import { entryPoints } from './lib/entry-points.mjs';
-import { npm, root, run, tool } from './lib/run.mjs';
+import { npm, readJson, root, run, tool } from './lib/run.mjs';
 
 const scratch = mkdtempSync(join(tmpdir(), 'tidepoll-package-'));
 process.on('exit', () => rmSync(scratch, { recursive: true, force: true }));
@@ -55,13 +55,24 @@ async function useEveryEntryPoint(cwd) {
   console.log(`${entryPoints.length} entry points load, and their declarations compile`);
 }
 
-/** The package that a release would publish for this host. */
-async function packPlatform(binary) {
-  const folders = join(scratch, 'npm');
-  await run(tool('@napi-rs/cli', 'napi', 'create-npm-dirs', '--npm-dir', folders));
-  const folder = join(folders, binary.split('.')[1]);
-  copyFileSync(join(root, 'addon', binary), join(folder, binary));
-  return pack(folder);
+/** Takes the release workflow's steps for this host alone, and packs where that would publish. */
+async function packRelease(installed) {
+  const cwd = join(scratch, 'source');
+  cpSync(installed, cwd, { recursive: true });
+  const binary = readdirSync(join(cwd, 'addon')).find((name) => name.endsWith('.node'));
+  mkdirSync(join(cwd, 'artifacts'));
+  renameSync(join(cwd, 'addon', binary), join(cwd, 'artifacts', binary));
+
+  const manifest = readJson(cwd, 'package.json');
+  manifest.napi.targets = [await hostTarget()];
+  manifest.scripts = {};
+  writeFileSync(join(cwd, 'package.json'), JSON.stringify(manifest));
+
+  const napi = (...args) => run(tool('@napi-rs/cli', 'napi', ...args), { cwd });
+  await napi('create-npm-dirs');
+  await napi('artifacts');
+  await napi('pre-publish', '--tag-style', 'npm', '--no-gh-release', '--skip-optional-publish');
+  return [await pack(cwd), await pack(join(cwd, 'npm', binary.split('.')[1]))];
 }
 
 await build();
@@ -70,14 +81,12 @@ await run(tool('publint', 'publint', 'run', '--strict', tarball), { echo: true }
 await run(tool('@arethetypeswrong/cli', 'attw', '--profile', 'node16', tarball));
 console.log('are-the-types-wrong finds no problem');
 
-const fromTarball = await install('tarball', tarball);
+const fromTarball = await install('tarball', '--offline', tarball);
 await serve(fromTarball, 'From the tarball');
 await useEveryEntryPoint(fromTarball);
 
-const binary = readdirSync(join(root, 'addon')).find((name) => name.endsWith('.node'));
-const released = await install('release', tarball, await packPlatform(binary));
-rmSync(join(released, 'node_modules/tidepoll/addon', binary));
-await serve(released, "With the platform's package");
+const release = await packRelease(join(fromTarball, 'node_modules/tidepoll'));
+await serve(await install('release', '--offline', ...release), "With the platform's package");
 
 if (process.argv.includes('--git')) {
   await serve(await install('git', `git+${pathToFileURL(root)}`), 'From a git URL');

@@ -2,8 +2,8 @@
 //
 // With arguments, only ava runs.
 
-import { build } from './lib/build.mjs';
-import { attempt, run, tool } from './lib/run.mjs';
+import { build, hostTarget } from './lib/build.mjs';
+import { attempt, tool } from './lib/run.mjs';
 import { conclude, countAva, countCargo } from './lib/tally.mjs';
 
 const args = process.argv.slice(2);
@@ -12,7 +12,7 @@ const counts = [];
 
 if (args.length === 0) {
   // The addon's own profile and target, so that its dependencies are not compiled a second time.
-  const [, host] = /^host: (\S+)/m.exec(await run(['rustc', '-vV']));
+  const host = await hostTarget();
   const flags = ['--workspace', '--no-fail-fast', '--release', '--target', host, ...features];
   counts.push(countCargo(await attempt(['cargo', 'test', ...flags], { echo: true })));
 }

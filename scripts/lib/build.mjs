@@ -20,6 +20,11 @@ export async function build({ force = false } = {}) {
   return features;
 }
 
+/** The Rust target that the addon is built for. */
+export async function hostTarget() {
+  return (await run(['rustc', '--print', 'host-tuple'])).trim();
+}
+
 /** Installs the development dependencies of the package.json in `cwd`, unless they are there. */
 export async function installDependencies(cwd = root) {
   const installed = ([name, version]) => {
