@@ -56,6 +56,9 @@ async function buildAddon() {
   if (/linker `.*` not found/.test(result.output)) {
     fail(`tidepoll needs a C toolchain to build: install ${cToolchain()} and try again.`);
   }
+  if (/requires rustc|edition2024|`resolver` setting/.test(result.output)) {
+    fail('tidepoll needs a newer Rust to build: run `rustup update` and try again.');
+  }
   if (!result.ok) fail(result.output);
   if (/^warning/m.test(result.output)) console.error(result.output);
   return features;
