@@ -11,7 +11,7 @@ testOnEachSystem('a library that takes one byte a call gets them all', async (t,
   await waiting(runtime, 1);
   t.deepEqual(calls, []);
 
-  const message = 'level'.repeat(100);
+  const message = 'level'.repeat(40);
   send(peer, message);
   await until(() => text.length >= message.length);
   await staysIdle(t, runtime);
@@ -23,7 +23,7 @@ testOnEachSystem(
   'a library that writes a little each call fills the buffer',
   async (t, runtime) => {
     const [fd, peer] = sockets(t).pair();
-    const chunk = Buffer.alloc(4096);
+    const chunk = Buffer.alloc(32768);
     const total = 16 * 2 ** 20;
     let [sent, received, blocked] = [0, 0, 0];
     const { driver } = await openDriver(runtime, {
@@ -66,6 +66,17 @@ testOnEachSystem('a descriptor that stays ready starves nobody', async (t, runti
   send(otherPeer, 'x');
   await until(() => calls.includes(`${other} read`) && timeouts > 0);
   t.deepEqual(new Set(calls), new Set([`${busy} read`, `${busy} write`, `${other} read`]));
+});
+
+testOnEachSystem('a slow library gives way to the host after a few calls', async (t, runtime) => {
+  const [fd] = sockets(t).pair();
+  const { driver, calls } = await openDriver(runtime, {
+    onReady: () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 3),
+  });
+  driver.watch(fd, { writes: true });
+  await until(() => calls.length > 0);
+  driver.unwatch(fd);
+  t.true(calls.length < 20, `${calls.length} calls in a row`);
 });
 
 testOnEachSystem('a hang-up counts as ready', async (t, runtime) => {

@@ -1,5 +1,5 @@
 import { type Either, left, right } from '../effect/either.js';
-import { IO } from '../effect/io.js';
+import { IO, withFiber } from '../effect/io.js';
 import type { CodedError } from '../errors.js';
 import { ChangeSignal } from './driver-signal.js';
 import type { FileDescriptorPoller, FileDescriptorPollHandle } from './file-descriptor-poller.js';
@@ -22,6 +22,14 @@ const SHORTAGES = new Set(['EMFILE', 'ENFILE', 'ENOMEM', 'ENOBUFS', 'ENOSPC']);
 const SHORTAGE_PAUSE_MILLISECONDS = 10;
 /** One wake-up for nothing is ordinary. After this many in a row the registration is suspect. */
 const SPURIOUS_LIMIT = 2;
+
+/**
+ * @internal Follows a call into the library, whose cost is unknown. Unlike `IO.cede` it counts as a
+ * whole slice, so the event loop soon looks at the clock and lets the host in.
+ */
+export const endSlice: IO<void> = withFiber((fiber) => {
+  fiber.budget = 0;
+});
 
 const SERVED: IO<Either<number, void>> = IO.pure(right(undefined));
 
@@ -146,7 +154,7 @@ export class DriverWatch {
     };
     const once =
       direction === 'read' ? handle.pollReadRec(0, attempt) : handle.pollWriteRec(0, attempt);
-    return once.flatMap(() => IO.cede).forever;
+    return once.flatMap(() => endSlice).forever;
   }
 
   private serveIfReady(direction: Direction): boolean {

@@ -5,7 +5,7 @@ import { Resource } from '../effect/resource.js';
 import type { Scheduler } from '../effect/scheduler.js';
 import { invalidArgument, systemError, tidepollError } from '../errors.js';
 import { ChangeSignal } from './driver-signal.js';
-import { DriverWatch, type WatchOwner } from './driver-watch.js';
+import { DriverWatch, endSlice, type WatchOwner } from './driver-watch.js';
 import { type Interest, runningPoller } from './file-descriptor-poller.js';
 import { runningProbe } from './probe.js';
 
@@ -237,7 +237,7 @@ export class Driver<L> {
     if (remaining > 0) return IO.race(deadlineMoved.changed, IO.sleep(remaining));
     this.deadline = undefined;
     this.enter(() => this.handlers.onTimeout?.(this.library));
-    return IO.cede;
+    return endSlice;
   }
 
   /** Any call may close any descriptor and open another with its number, and say nothing. */
