@@ -27,6 +27,26 @@ export function setRunning(fiber: RunningFiber | undefined): RunningFiber | unde
   return outer;
 }
 
+/** Whether `yield*` wraps what it passes on in a result object of its own, as Bun's engine does. */
+const REWRAPS = (() => {
+  const result = { done: false, value: undefined };
+  const delegating = function* () {
+    yield* { [Symbol.iterator]: () => ({ next: () => result }) };
+  };
+  return delegating().next() !== result;
+})();
+
+/** The request that was made last. It is kept only where it cannot reach the run loop by itself. */
+let latest: Request | undefined;
+
+/** The request that a generator's step stands for, or else the step itself. */
+export function unwrap(step: IteratorResult<unknown>): IteratorResult<unknown> {
+  const request = latest;
+  latest = undefined;
+  const matches = request?.done === false && !step.done && request.value === step.value;
+  return matches ? (request as IteratorResult<unknown>) : step;
+}
+
 /**
  * The iterator behind `yield*`: it yields one value and returns the answer.
  *
@@ -45,6 +65,7 @@ export class Request {
   next(answer: unknown): this {
     if (this.asked) return this.answer(answer);
     this.asked = true;
+    if (REWRAPS) latest = this;
 
     // An effect that cannot wait runs right here, which spares the generator a suspension.
     const { op, a } = this.value as IO<unknown>;

@@ -8,6 +8,7 @@ import {
   nextMethod,
   Request,
   startGenerator,
+  unwrap,
 } from './generator.js';
 import { type Continuation, notAnIO, Op, type Primitive, type Step } from './instruction.js';
 import { expectIO, IO, needIO, type Unmask } from './io.js';
@@ -149,8 +150,11 @@ export function interpret(fiber: RunningFiber): void {
           value = step.value;
         } else {
           stack.push(frame);
-          if (!(step instanceof Yielded && step.value instanceof Effect)) throw badYield(step);
-          io = step.value;
+          const request = step instanceof Yielded ? step : unwrap(step);
+          if (!(request instanceof Yielded && request.value instanceof Effect)) {
+            throw badYield(request);
+          }
+          io = request.value;
         }
         break;
       }

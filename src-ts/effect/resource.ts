@@ -1,5 +1,5 @@
 import { describe, tidepollError } from '../errors.js';
-import { type Body, Request, startGenerator } from './generator.js';
+import { type Body, Request, startGenerator, unwrap } from './generator.js';
 import { Op } from './instruction.js';
 import { expectIO, IO, needFunction, needIO, type Unmask } from './io.js';
 
@@ -54,7 +54,8 @@ export class Resource<out A> {
     if (refusal !== undefined) return Resource.eval(refusal);
     return new Resource((releases) => {
       // The result is boxed on its way through IO.gen, because a resource may well be an effect.
-      const translate = (step: IteratorResult<unknown>): IteratorResult<unknown> => {
+      const translate = (result: IteratorResult<unknown>): IteratorResult<unknown> => {
+        const step = unwrap(result);
         if (step.done && step.value instanceof IO)
           return { done: true, value: new Boxed(step.value) };
         if (step instanceof Request && step.value instanceof Resource) {
