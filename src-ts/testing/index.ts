@@ -5,3 +5,4 @@
  */
 
 export { type ContractCase, type ContractOptions, contractCases } from './contract/suite.js';
+export { Simulation, type SimulationOptions } from './simulation/simulation.js';
