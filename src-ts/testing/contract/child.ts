@@ -2,7 +2,7 @@
 
 import { isAbsolute } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { parentPort, workerData } from 'node:worker_threads';
+import { workerData } from 'node:worker_threads';
 import type { PollingSystem } from '../../runtime/polling-system.js';
 import { DESCRIPTOR_SYSTEMS } from '../../systems/catalog.js';
 import { PROCESSES, type ProcessCase, type WorkerErrand, waitInWorker } from './processes.js';
@@ -24,7 +24,7 @@ async function loadSystem({ module, system: name }: Errand): Promise<PollingSyst
 async function main(): Promise<void> {
   const errand: WorkerErrand = workerData ?? JSON.parse(process.argv[2] as string);
   const rig = new Rig(await loadSystem(errand), errand.mode, { timeout: errand.timeout });
-  if (workerData) return waitInWorker(rig, errand, () => parentPort?.postMessage('waiting'));
+  if (workerData) return waitInWorker(rig, errand);
 
   const { run, abandons } = PROCESSES.find(({ title }) => title === errand.title) as ProcessCase;
   if (abandons) await run(rig, errand);

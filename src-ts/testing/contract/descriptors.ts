@@ -45,13 +45,16 @@ export class Descriptors {
     return this.adopt(check(native().socketOpen(IPV4, SOCKET_TYPES[protocol]), 'socket'));
   }
 
-  /** Gives the number of a closed descriptor to a socket that receives whatever it sends. */
-  successor(number: number): number {
-    for (let tries = 0; tries < SEARCH_LIMIT; tries++) {
-      if (this.socket('udp') !== number) continue;
-      connect(number, bind(number));
-      return number;
-    }
+  /** A UDP socket that receives whatever it sends. */
+  mirror(): number {
+    const fd = this.socket('udp');
+    connect(fd, bind(fd));
+    return fd;
+  }
+
+  /** Gives the number of a closed descriptor to a {@link mirror}. */
+  successor(number: number): void {
+    for (let tries = 0; tries < SEARCH_LIMIT; tries++) if (this.mirror() === number) return;
     throw new Error(`the host did not hand out descriptor ${number} again`);
   }
 
@@ -97,6 +100,11 @@ export function receive(fd: number, limit = scratch.length): string | undefined 
 /** Writes a text so short that it goes in one piece, and gives `undefined` if that would block. */
 export function send(fd: number, text: string): true | undefined {
   return write(fd, Buffer.from(text, 'latin1')) === WOULD_BLOCK ? undefined : true;
+}
+
+/** Sends a text with a descriptor attached, which ends a read of the stream early. */
+export function sendWithDescriptor(fd: number, text: string, passed: number): void {
+  check(native().socketSendDescriptors(fd, Buffer.from(text), Float64Array.of(passed)), 'sendmsg');
 }
 
 /** Writes until that would block. As an attempt, it ends only with an error. */

@@ -12,15 +12,13 @@ import {
   receive,
   send,
 } from './descriptors.js';
-import { failureOf, Operation, reading, settle, writing } from './operation.js';
+import { failureOf, Operation, reading, writing } from './operation.js';
 import { BOTH, type Case, effectCase, READS, WINDOWS, WRITES } from './rig.js';
-import type { ContractOptions } from './suite.js';
 
 const PEER_GONE = /^(EPIPE|ECONNRESET|ECONNABORTED)$/;
 
-function withoutTerminal({ openTerminal }: ContractOptions): string | false {
-  if (WINDOWS) return 'Windows has no pty that can be polled';
-  return openTerminal === undefined && 'options.openTerminal is not given';
+function underWine(): string | false {
+  return WINDOWS && 'WINECONFIGDIR' in process.env && 'Wine tells neither recv nor WSAPoll of it';
 }
 
 /** An error or a hang-up wakes whoever waits, whichever bits the kernel reports it with. */
@@ -59,26 +57,30 @@ export const HANG_UPS: readonly Case[] = [
     yield* rig.expectPollingGoesOn();
   }),
 
-  effectCase('a refused UDP socket wakes its reader, and works afterwards', function* (rig) {
-    const near = rig.open.socket('udp');
-    let far = rig.open.socket('udp');
-    const [nearPort, farPort] = [bind(near), bind(far)];
-    // On Unix, a socket that is connected elsewhere refuses while it keeps the port.
-    if (WINDOWS) rig.open.close(far);
-    else connect(far, farPort);
-    connect(near, farPort);
-    const handle = yield* registerFileDescriptor(near, READS);
-    const read = yield* reading(handle, near).waiting;
-    send(near, 'anyone?');
-    assert.match((yield* failureOf(read.result)).code, /^(ECONNREFUSED|ECONNRESET)$/);
+  effectCase(
+    'a refused UDP socket wakes its reader, and works afterwards',
+    function* (rig) {
+      const near = rig.open.socket('udp');
+      let far = rig.open.socket('udp');
+      const [nearPort, farPort] = [bind(near), bind(far)];
+      // On Unix, a socket that is connected elsewhere refuses while it keeps the port.
+      if (WINDOWS) rig.open.close(far);
+      else connect(far, farPort);
+      connect(near, farPort);
+      const handle = yield* registerFileDescriptor(near, READS);
+      const read = yield* reading(handle, near).waiting;
+      send(near, 'anyone?');
+      assert.match((yield* failureOf(read.result)).code, /^(ECONNREFUSED|ECONNRESET)$/);
 
-    if (WINDOWS) {
-      far = rig.open.socket('udp');
-      bind(far, farPort);
-    }
-    connect(far, nearPort);
-    yield* rig.expectWakeUp(handle, near, far);
-  }),
+      if (WINDOWS) {
+        far = rig.open.socket('udp');
+        bind(far, farPort);
+      }
+      connect(far, nearPort);
+      yield* rig.expectWakeUp(handle, near, far);
+    },
+    underWine,
+  ),
 
   effectCase('a refused connect wakes its writer', function* (rig) {
     // The port of a connection's client is taken, and nobody listens on it.
@@ -138,37 +140,4 @@ export const HANG_UPS: readonly Case[] = [
     rig.open.close(far);
     assert.match((yield* failureOf(write.result)).code, PEER_GONE);
   }),
-
-  effectCase(
-    'a pty gives its last bytes and then its end when the slave closes',
-    function* (rig) {
-      const [master, slave] = rig.open.adoptPair(rig.options.openTerminal?.() as [number, number]);
-      const handle = yield* registerFileDescriptor(master, READS);
-      yield* rig.expectWakeUp(handle, master, slave);
-      const end = yield* reading(handle, master).waiting;
-      rig.open.close(slave);
-      // Linux says EIO where the BSDs give the end of the stream.
-      const { tag, value } = yield* end.result.attempt;
-      assert.equal(
-        tag === 'left' ? (value as CodedError).code : value,
-        tag === 'left' ? 'EIO' : '',
-      );
-      yield* rig.expectSilence();
-    },
-    withoutTerminal,
-  ),
-
-  effectCase(
-    'lines that reach a terminal in one edge are all read',
-    function* (rig) {
-      const [master, slave] = rig.open.adoptPair(rig.options.openTerminal?.() as [number, number]);
-      const handle = yield* registerFileDescriptor(slave, READS);
-      const first = yield* reading(handle, slave).waiting;
-      send(master, 'one\ntwo\n');
-      assert.equal(yield* first.result, 'one\n');
-      yield* settle;
-      assert.equal(yield* reading(handle, slave).io, 'two\n');
-    },
-    withoutTerminal,
-  ),
 ];

@@ -1,19 +1,15 @@
 import assert from 'node:assert/strict';
-import { once } from 'node:events';
-import { existsSync, readdirSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { performance } from 'node:perf_hooks';
 import { setTimeout } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
 import { IO } from '../../effect/io.js';
 import { Resource } from '../../effect/resource.js';
-import {
-  type FileDescriptorPollHandle,
-  registerFileDescriptor,
-} from '../../systems/file-descriptor-poller.js';
+import { registerFileDescriptor } from '../../systems/file-descriptor-poller.js';
 import { connect, connected, send } from './descriptors.js';
 import { reading, writing } from './operation.js';
 import { BOTH, type Case, effectOf, READS, type Rig, type Steps, WINDOWS } from './rig.js';
-import { ENTRY, type Errand, STORM_SIGNAL } from './subprocess.js';
+import { CALM, ENTRY, type Errand, STORM_SIGNAL } from './subprocess.js';
 
 /** A case that has a process to itself, which has to exit by itself afterwards. */
 export interface ProcessCase extends Omit<Case, 'run'> {
@@ -24,13 +20,16 @@ export interface ProcessCase extends Omit<Case, 'run'> {
   run(rig: Rig, errand: Errand): Promise<void>;
 }
 
-/** What a worker is told: the descriptors to wait on, and where to say that it does. */
+/** What a worker is told: the descriptors to wait on. */
 export interface WorkerErrand extends Errand {
-  readonly descriptors: readonly number[];
+  readonly watched: number;
+  readonly bell: number;
 }
 
+const LEAK_ROUNDS = 7;
+
 const withoutCensus = (): string | false =>
-  !existsSync('/proc/self/task') && 'the host has no /proc to list descriptors and threads';
+  process.platform !== 'linux' && "only Linux's /proc lists descriptors and threads";
 
 /** Calls the parent, and gives a pause that the parent's answer ends, with no timer in this process. */
 function* callParent(rig: Rig, { port }: Errand): Steps<(milliseconds: number) => IO<void>> {
@@ -45,9 +44,9 @@ function* callParent(rig: Rig, { port }: Errand): Steps<(milliseconds: number) =
 }
 
 /** What the process has open and running. The listing's own descriptor is in every census. */
-function census(): { descriptors: number; threads: number } {
+function census(): string {
   const count = (folder: string): number => readdirSync(`/proc/self/${folder}`).length;
-  return { descriptors: count('fd'), threads: count('task') };
+  return `${count('fd')} descriptors, ${count('task')} threads`;
 }
 
 /**
@@ -55,27 +54,26 @@ function census(): { descriptors: number; threads: number } {
  * them, at a time of their choosing, so the first clean cycle counts: a leak never has one.
  */
 async function expectNoLeak(cycle: () => Promise<void>): Promise<void> {
-  let [before, after] = [census(), census()];
-  for (let round = 0; round < 6; round++, before = after) {
+  const counts: string[] = [];
+  for (let round = 0; round < LEAK_ROUNDS; round++) {
     await cycle();
     // A thread that has been joined may stay listed for a moment.
     await setTimeout(10 * 2 ** round);
-    after = census();
-    if (after.descriptors <= before.descriptors && after.threads <= before.threads) return;
+    const count = census();
+    if (count === counts.at(-1)) return;
+    counts.push(count);
   }
-  assert.deepEqual(after, before, 'each cycle leaves descriptors or threads behind');
+  assert.fail(`each cycle leaves descriptors or threads behind: ${counts.join('; ')}`);
 }
 
 /** The worker's side of {@link terminateWorker}. It never ends. */
-export function waitInWorker(rig: Rig, errand: WorkerErrand, say: () => void): Promise<void> {
+export function waitInWorker(rig: Rig, { watched, bell }: WorkerErrand): Promise<void> {
   const waits = effectOf(function* () {
-    const handles: FileDescriptorPollHandle[] = [];
-    for (const fd of errand.descriptors) handles.push(yield* registerFileDescriptor(fd, READS));
-    for (const [i, fd] of errand.descriptors.entries()) {
-      yield* reading(handles[i] as FileDescriptorPollHandle, fd).waiting;
-    }
-    say();
-    yield* IO.never;
+    const handle = yield* registerFileDescriptor(watched, READS);
+    yield* reading(handle, watched).waiting;
+    const rings = reading(yield* registerFileDescriptor(bell, READS), bell);
+    send(watched, 'waiting');
+    yield* rings.io.forever;
   });
   return rig.runUnwatched(waits);
 }
@@ -83,20 +81,22 @@ export function waitInWorker(rig: Rig, errand: WorkerErrand, say: () => void): P
 async function terminateWorker(rig: Rig, errand: Errand): Promise<void> {
   const [watched, peer] = rig.open.socketPair();
   const [bell, ringer] = rig.open.pipe();
-  const workerData: WorkerErrand = { ...errand, descriptors: [watched, bell] };
-  const worker = new Worker(ENTRY, { workerData });
-  await once(worker, 'message');
-  await setTimeout(20);
-  const terminated = worker.terminate();
-  // No host can stop a thread inside a system call, so under runSync the poll has to return first.
-  if (rig.mode === 'owned') send(ringer, 'x');
-  await terminated;
+  const expectFromWorker = (text: string): Promise<void> =>
+    rig.run(function* () {
+      assert.equal(yield* reading(yield* registerFileDescriptor(peer, READS), peer).io, text);
+    }, 'hosted');
 
+  const workerData: WorkerErrand = { ...errand, watched, bell };
+  const worker = new Worker(ENTRY, { workerData });
+  await expectFromWorker('waiting');
+  await setTimeout(20);
+  // No host can stop a thread inside a system call, so under runSync the poll has to return.
+  const ringing = rig.mode === 'owned' ? setInterval(() => send(ringer, 'x'), 10) : undefined;
+  await worker.terminate();
   // The peer sees the end only once no duplicate is left.
   rig.open.close(watched);
-  await rig.run(function* () {
-    assert.equal(yield* reading(yield* registerFileDescriptor(peer, READS), peer).io, '');
-  });
+  await expectFromWorker('');
+  clearInterval(ringing);
   for (const fd of [peer, bell, ringer]) rig.open.close(fd);
 }
 
@@ -150,6 +150,7 @@ export const PROCESSES: readonly ProcessCase[] = [
         yield* IO.sleep(150);
         assert.ok(performance.now() - start >= 150, 'the sleep ended early');
         yield* idle.cancel;
+        yield* pause(CALM);
       });
       while (signals === 0) await setTimeout(5);
     },

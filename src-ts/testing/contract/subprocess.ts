@@ -25,19 +25,25 @@ export const PASSED = 'tidepoll: the case has passed';
 /** Harmless without a handler, and no host uses it for itself. */
 export const STORM_SIGNAL = 'SIGWINCH';
 const STORM_INTERVAL = 5;
+/** The delay that ends a storm. Deno dies of a signal that comes while it exits. */
+export const CALM = 20;
 
 const HOST_ARGUMENTS = 'deno' in process.versions ? ['run', '--allow-all', '--no-lock'] : [];
 
 /** Runs the process case with this title in a child, which has to pass and then exit. */
 export async function runInSubprocess(rig: Rig, title: string, storm: boolean): Promise<void> {
-  const timers: NodeJS.Timeout[] = [];
+  const timers: (NodeJS.Timeout | undefined)[] = [];
   const sockets: Socket[] = [];
   const server = createServer((socket) => {
     sockets.push(socket);
     // The child may exit with an answer unread.
     socket.on('error', () => {});
-    socket.on('data', (delay) => timers.push(setTimeout(() => socket.write(delay), Number(delay))));
-    if (storm) timers.push(setInterval(() => child.kill(STORM_SIGNAL), STORM_INTERVAL));
+    const signals = storm ? setInterval(() => child.kill(STORM_SIGNAL), STORM_INTERVAL) : undefined;
+    timers.push(signals);
+    socket.on('data', (delay) => {
+      if (Number(delay) === CALM) clearInterval(signals);
+      timers.push(setTimeout(() => socket.write(delay), Number(delay)));
+    });
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
 

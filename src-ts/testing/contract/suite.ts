@@ -9,6 +9,7 @@ import { REGISTRATIONS } from './registrations.js';
 import { type Case, type Mode, Rig } from './rig.js';
 import { RUNTIMES } from './runtimes.js';
 import { runInSubprocess } from './subprocess.js';
+import { TERMINALS } from './terminals.js';
 import { TURNS } from './turns.js';
 import { WAKE_UPS } from './wake-ups.js';
 
@@ -44,6 +45,7 @@ const LONGEST_TIMEOUT = 2 ** 31 - 1;
 const CASES: readonly Case[] = [
   ...WAKE_UPS,
   ...HANG_UPS,
+  ...TERMINALS,
   ...TURNS,
   ...REGISTRATIONS,
   ...RUNTIMES,

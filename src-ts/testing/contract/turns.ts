@@ -43,17 +43,14 @@ export const TURNS: readonly Case[] = [
   }),
 
   effectCase('1,000 descriptors that are ready at once are all served', function* (rig) {
-    const pairs = Array.from({ length: 500 }, () => rig.open.socketPair());
+    const sockets = Array.from({ length: 1000 }, () => rig.open.mirror());
     const reads: Operation<string>[] = [];
-    for (const fd of pairs.flat()) {
+    for (const fd of sockets) {
       reads.push(yield* reading(yield* registerFileDescriptor(fd, READS), fd).started);
     }
     yield* until(() => reads.every(({ attempts }) => attempts > 0));
-    for (const [a, b] of pairs) {
-      send(b, `to ${a}`);
-      send(a, `to ${b}`);
-    }
-    const expected = pairs.flat().map((fd) => `to ${fd}`);
+    for (const fd of sockets) send(fd, `to ${fd}`);
+    const expected = sockets.map((fd) => `to ${fd}`);
     assert.deepEqual(yield* IO.parTraverse(reads, (read) => read.result), expected);
   }),
 

@@ -3,9 +3,9 @@ import { type Either, left, right } from '../../effect/either.js';
 import { IO } from '../../effect/io.js';
 import { read, WOULD_BLOCK, write } from '../../os/descriptors.js';
 import { registerFileDescriptor } from '../../systems/file-descriptor-poller.js';
-import { bind, connect, flood, receive, send } from './descriptors.js';
+import { flood, receive, send, sendWithDescriptor } from './descriptors.js';
 import { Operation, reading, settle, until, writing } from './operation.js';
-import { BOTH, type Case, effectCase, effectOf, READS, WRITES } from './rig.js';
+import { BOTH, type Case, effectCase, effectOf, READS, WINDOWS, WRITES } from './rig.js';
 
 type Text = Either<undefined, string>;
 
@@ -114,8 +114,7 @@ export const WAKE_UPS: readonly Case[] = [
   }),
 
   effectCase('datagrams that share one edge are all read', function* (rig) {
-    const socket = rig.open.socket('udp');
-    connect(socket, bind(socket));
+    const socket = rig.open.mirror();
     const handle = yield* registerFileDescriptor(socket, READS);
     const first = yield* reading(handle, socket).waiting;
     send(socket, 'one');
@@ -123,6 +122,21 @@ export const WAKE_UPS: readonly Case[] = [
     assert.equal(yield* first.result, 'one');
     assert.equal(yield* reading(handle, socket).io, 'two');
   }),
+
+  effectCase(
+    'bytes behind a passed descriptor are read, though the read before was short',
+    function* (rig) {
+      const [near, far] = rig.open.socketPair();
+      const handle = yield* registerFileDescriptor(near, READS);
+      const first = yield* reading(handle, near).waiting;
+      sendWithDescriptor(far, 'one', rig.open.mirror());
+      send(far, 'two');
+      let text = yield* first.result;
+      while (text.length < 6) text += yield* reading(handle, near).io;
+      assert.equal(text, 'onetwo');
+    },
+    () => WINDOWS && 'Windows passes no descriptors over sockets',
+  ),
 
   effectCase('a descriptor that is ready costs nothing while nobody waits', function* (rig) {
     const [near, far] = rig.open.socketPair();
