@@ -15,6 +15,7 @@ export interface Timer {
 
 /** @internal What fibers need from the event loop that runs them. */
 export interface Scheduler {
+  readonly system: { readonly name: string };
   /** Whether a fiber records where it was started. */
   readonly tracing: boolean;
   /** Whole milliseconds at the start of this turn, which is exact enough for a fiber dump. */

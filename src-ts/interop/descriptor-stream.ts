@@ -1,0 +1,96 @@
+import type { Duplex, DuplexOptions } from 'node:stream';
+import { checkObject } from '../checks.js';
+import { type Either, left, right } from '../effect/either.js';
+import { IO } from '../effect/io.js';
+import { native } from '../native.js';
+import { close, read, WOULD_BLOCK, write } from '../os/descriptors.js';
+import { defaultRuntime } from '../systems/default.js';
+import {
+  type FileDescriptorPollHandle,
+  registerFileDescriptor,
+} from '../systems/file-descriptor-poller.js';
+import { EffectStream, type Transport } from './effect-stream.js';
+import { ignoreShutdown, type WatchOptions } from './promises.js';
+import type { StreamOptions } from './socket-stream.js';
+
+/** Options of {@link descriptorStream}. At least one direction must be true. */
+export interface DescriptorStreamOptions extends WatchOptions, StreamOptions {
+  /** Closes the descriptor when the stream is destroyed. The default is true, as in `node:fs`. */
+  readonly autoClose?: boolean | undefined;
+}
+
+/** Shared by the streams of a thread: what is read into it is copied out at once. */
+const scratch = Buffer.allocUnsafeSlow(64 * 1024);
+
+/**
+ * A pipe, socket or device (on Windows, a `SOCKET`) as a Node stream that uses no thread. If `fd`
+ * cannot be watched, the stream emits that error and leaves it open.
+ */
+export function descriptorStream(fd: number, options: DescriptorStreamOptions): Duplex {
+  checkObject('the options of descriptorStream', options);
+  return new StreamOfDescriptor(fd, options);
+}
+
+class StreamOfDescriptor extends EffectStream {
+  // Node calls nothing that needs it before `_construct` has succeeded.
+  protected declare transport: Transport;
+  private release: IO<void> | undefined = undefined;
+
+  constructor(
+    private readonly fd: number,
+    private readonly options: DescriptorStreamOptions,
+  ) {
+    const { reads, writes, allowHalfOpen, highWaterMark } = options;
+    const directions = { readable: Boolean(reads), writable: Boolean(writes) } as DuplexOptions;
+    super(options.runtime ?? defaultRuntime(), { ...directions, allowHalfOpen, highWaterMark });
+  }
+
+  override _construct(done: (error?: Error) => void): void {
+    const { reads, writes } = this.options;
+    const opened = ([handle, release]: [FileDescriptorPollHandle, IO<void>]): void => {
+      this.transport = transportOf(this.fd, handle);
+      this.release = release;
+      done();
+    };
+    this.run(registerFileDescriptor(this.fd, { reads, writes }).allocated, opened, done);
+  }
+
+  override _destroy(error: Error | null, done: (error: Error | null) => void): void {
+    this.letGo().then(
+      () => process.nextTick(done, error),
+      (closeError) => process.nextTick(done, error ?? closeError),
+    );
+  }
+
+  private async letGo(): Promise<void> {
+    if (this.release === undefined) return;
+    await this.runner.runPromise(this.release).catch(ignoreShutdown);
+    if (this.options.autoClose !== false) close(this.fd);
+  }
+}
+
+function transportOf(fd: number, handle: FileDescriptorPollHandle): Transport {
+  const tryRead = (): IO<Either<undefined, Buffer | undefined>> => {
+    const count = read(fd, scratch);
+    if (count === WOULD_BLOCK) return IO.pure(left(undefined));
+    return IO.pure(right(count === 0 ? undefined : Buffer.from(scratch.subarray(0, count))));
+  };
+  const tryWrite = (bytes: Uint8Array): IO<Either<Uint8Array, void>> => {
+    for (let rest = bytes; rest.length > 0; ) {
+      const count = write(fd, rest);
+      if (count === WOULD_BLOCK) return IO.pure(left(rest));
+      rest = rest.subarray(count);
+    }
+    return IO.pure(right(undefined));
+  };
+  return {
+    readChunk: handle.pollReadRec(undefined, tryRead),
+    writev: (parts) =>
+      handle.pollWriteRec(parts.length === 1 ? (parts[0] as Uint8Array) : Buffer.concat(parts), tryWrite),
+    // Only a socket can be half-closed. Anything else refuses, and ends with its close.
+    end: handle.pollWriteRec(undefined, () => {
+      native().socketShutdown(fd);
+      return IO.pure(right(undefined));
+    }),
+  };
+}

@@ -1,0 +1,29 @@
+import type { IO } from '../effect/io.js';
+import type { Address, InetAddress } from '../net/address.js';
+import type { Socket } from '../net/socket.js';
+
+/** What a handler knows of the worker that runs it. */
+export interface WorkerContext {
+  /** This worker's number, from 0. */
+  readonly index: number;
+  /** How many workers were started. */
+  readonly count: number;
+  /** A copy of `options.data`. */
+  readonly data: unknown;
+
+  /**
+   * Moves a connection to worker `index`, whose handler gets it with a copy of `message`. No byte is
+   * lost, not even one that `readLine` read ahead. Here the socket counts as closed afterwards.
+   */
+  handOff(socket: Socket<Address>, index: number, message?: unknown): IO<void>;
+}
+
+/**
+ * The default export of the module that {@link serveInWorkers} runs. `message` is that of a
+ * hand-off, and `undefined` for a new connection.
+ */
+export type ConnectionHandler<A extends Address = InetAddress> = (
+  socket: Socket<A>,
+  worker: WorkerContext,
+  message: unknown,
+) => IO<unknown>;

@@ -1,0 +1,35 @@
+/** What the accepting thread and a worker say to each other. Threads share their descriptors. */
+
+export interface Setup {
+  readonly module: string;
+  readonly system: string;
+  readonly index: number;
+  readonly count: number;
+  readonly data: unknown;
+  /**
+   * One shared counter: the connections that the worker has taken over. If it dies, this tells which
+   * descriptors were still on their way.
+   */
+  readonly taken: Int32Array;
+}
+
+export interface Connection {
+  readonly descriptor: number;
+  /** The bytes that an earlier worker read but did not use. */
+  readonly unread?: Uint8Array;
+  readonly message?: unknown;
+}
+
+export type ToWorker =
+  | { readonly kind: 'connection'; readonly connection: Connection }
+  /** Say `idle` whenever no connection is open. */
+  | { readonly kind: 'drain' }
+  /** Cancel what is left, and exit. */
+  | { readonly kind: 'stop' };
+
+export type FromWorker =
+  | { readonly kind: 'ready' }
+  | { readonly kind: 'idle'; readonly taken: number }
+  | { readonly kind: 'hand-off'; readonly index: number; readonly connection: Connection }
+  /** Copying an error between threads drops its `code` and the like, so they go beside it. */
+  | { readonly kind: 'failure'; readonly error: unknown; readonly properties: object };

@@ -1,0 +1,64 @@
+import { availableParallelism } from 'node:os';
+import { isAbsolute } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { IO, withFiber } from '../effect/io.js';
+import { invalidArgument, tidepollError } from '../errors.js';
+import type { Address } from '../net/address.js';
+import { checkDuration, checkInteger, checkOptions } from '../net/checks.js';
+import { Listener } from '../net/listener.js';
+import { Pool } from './pool.js';
+
+const MAX_WORKERS = 1024;
+
+/** Options of {@link serveInWorkers}. */
+export interface WorkersOptions {
+  /** How many threads to start. The default is one for each processor. */
+  readonly workers?: number;
+  /** For how many milliseconds open connections may go on after a cancel. The default is 0. */
+  readonly gracePeriod?: number;
+  /** Copied to each worker, as `worker.data`. */
+  readonly data?: unknown;
+}
+
+/**
+ * As `listener.serve`, with the handler on worker threads: the default export of `module`, a
+ * {@link ConnectionHandler}. Each worker has a runtime of its own, and gets connections in turn.
+ *
+ * A handler's failure, or a worker's death, goes to this runtime's `reportFailure`, and the rest go
+ * on. It fails with `ERR_TIDEPOLL_WORKER_DIED` if a worker cannot start, or none is left.
+ */
+export function serveInWorkers(
+  listener: Listener<Address>,
+  module: URL | string,
+  options: WorkersOptions = {},
+): IO<void> {
+  return withFiber((fiber) => fiber).flatMap(({ scheduler, lineage }) => {
+    if (!(listener instanceof Listener)) throw invalidArgument('listener', 'a Listener', listener);
+    checkOptions(options, ['workers', 'gracePeriod', 'data']);
+    const { workers = availableParallelism(), gracePeriod = 0, data } = options;
+    const count = checkInteger('workers', workers, 1, MAX_WORKERS);
+    checkDuration('gracePeriod', gracePeriod);
+    if (lineage.blocksHost) {
+      const message = "workers' messages cannot arrive while runSync blocks; use runPromise";
+      throw tidepollError('DEADLOCK', message);
+    }
+
+    const pool = new Pool((error) => scheduler.reportFailure(error));
+    const serve = listener
+      .serve((socket) => socket.detach.map((descriptor) => pool.deal({ descriptor })))
+      .flatMap(() => pool.drained);
+    const grace = gracePeriod === 0 ? IO.unit : IO.race(pool.drained, IO.sleep(gracePeriod));
+    return pool
+      .start({ module: moduleUrl(module), system: scheduler.system.name, count, data })
+      .flatMap(() => IO.race(serve, pool.exhausted).onCancel(grace))
+      .guarantee(pool.stop);
+  });
+}
+
+function moduleUrl(module: URL | string): string {
+  if (module instanceof URL) return module.href;
+  if (typeof module === 'string' && isAbsolute(module)) return pathToFileURL(module).href;
+  if (typeof module === 'string' && module.startsWith('file:')) return module;
+  const expected = "an absolute path or a URL, such as new URL('./handler.js', import.meta.url)";
+  throw invalidArgument('module', expected, module);
+}

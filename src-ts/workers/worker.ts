@@ -1,0 +1,99 @@
+// The entry point of a worker thread.
+
+import { inspect } from 'node:util';
+import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
+import { expectIO, IO } from '../effect/io.js';
+import { invalidArgument } from '../errors.js';
+import { native } from '../native.js';
+import type { Address } from '../net/address.js';
+import { adoptSocket } from '../net/adopt.js';
+import { checkInteger } from '../net/checks.js';
+import { Socket } from '../net/socket.js';
+import { DESCRIPTOR_SYSTEMS } from '../systems/catalog.js';
+import { createRuntime } from '../systems/default.js';
+import type { ConnectionHandler, WorkerContext } from './context.js';
+import type { Connection, FromWorker, Setup, ToWorker } from './protocol.js';
+
+const port = parentPort as MessagePort;
+const setup = workerData as Setup;
+const post = (message: FromWorker): void => port.postMessage(message);
+
+const context: WorkerContext = {
+  index: setup.index,
+  count: setup.count,
+  data: setup.data,
+  handOff: (socket, index, message) =>
+    IO.uncancelable(() => {
+      if (!(socket instanceof Socket)) throw invalidArgument('socket', 'a stream socket', socket);
+      checkInteger("the worker's index", index, 0, setup.count - 1);
+      // A message that cannot be copied has to fail while the socket is still the caller's.
+      const copy = structuredClone(message);
+      const unread = socket.takeReadAhead();
+      return socket.detach.map((descriptor) =>
+        post({ kind: 'hand-off', index, connection: { descriptor, unread, message: copy } }),
+      );
+    }),
+};
+
+function reportFailure(error: unknown): void {
+  try {
+    post({ kind: 'failure', error, properties: error instanceof Error ? { ...error } : {} });
+  } catch {
+    post({ kind: 'failure', error: new Error(inspect(error)), properties: {} });
+  }
+}
+
+function serveOne(handler: ConnectionHandler<Address>, connection: Connection): IO<unknown> {
+  const { descriptor, unread, message } = connection;
+  const handle = (socket: Socket<Address>): IO<unknown> => {
+    if (unread?.length) socket.unread(unread);
+    return expectIO(handler(socket, context, message), 'the handler of serveInWorkers');
+  };
+  return IO.uncancelable((unmask) => {
+    Atomics.add(setup.taken, 0, 1);
+    return adoptSocket<Address>(descriptor)
+      .allocated.onError(() => IO.delay(() => native().socketClose(descriptor)))
+      .flatMap(([socket, close]) => unmask(IO.defer(() => handle(socket))).guarantee(close));
+  });
+}
+
+async function main(): Promise<void> {
+  const { default: handler } = await import(setup.module);
+  if (typeof handler !== 'function') {
+    throw invalidArgument(`the default export of ${setup.module}`, 'a function', handler);
+  }
+  const system = DESCRIPTOR_SYSTEMS.find(({ name }) => name === setup.system);
+  const runtime = createRuntime({ system, reportFailure });
+  let open = 0;
+  let draining = false;
+
+  const announceIdle = (): void => {
+    if (draining && open === 0) post({ kind: 'idle', taken: Atomics.load(setup.taken, 0) });
+  };
+  const ended = IO.delay(() => {
+    open--;
+    announceIdle();
+  });
+
+  port.on('message', (message: ToWorker) => {
+    if (message.kind === 'connection') {
+      open++;
+      const io = serveOne(handler, message.connection).handleErrorWith(IO.reportFailure);
+      void runtime.runPromise(io.guarantee(ended).start);
+    } else if (message.kind === 'drain') {
+      draining = true;
+      announceIdle();
+    } else {
+      // The handler's module may hold timers of its own, which must not keep the thread.
+      void runtime.shutdown().then(() => process.exit(0));
+    }
+  });
+  post({ kind: 'ready' });
+}
+
+// Thrown outside the promise, it ends the worker whatever `--unhandled-rejections` says.
+main().catch((error) =>
+  process.nextTick(() => {
+    throw error;
+  }),
+);
