@@ -5,7 +5,8 @@ const [SEQUENCE, SET, INTEGER, BITS, OID, UTF8, TIME] = [0x30, 0x31, 2, 3, 6, 12
 function der(tag, ...parts) {
   const body = Buffer.concat(parts.map((part) => Buffer.from(part)));
   const { length } = body;
-  const size = length < 128 ? [length] : length < 256 ? [0x81, length] : [0x82, length >> 8, length];
+  const size =
+    length < 128 ? [length] : length < 256 ? [0x81, length] : [0x82, length >> 8, length];
   return Buffer.concat([Buffer.from([tag, ...size]), body]);
 }
 
@@ -17,7 +18,12 @@ export function selfSigned(commonName) {
   const validity = der(SEQUENCE, der(TIME, '20000101000000Z'), der(TIME, '99991231235959Z'));
   const subjectKey = publicKey.export({ type: 'spki', format: 'der' });
   const body = der(SEQUENCE, der(INTEGER, [1]), ecdsaWithSha256, name, validity, name, subjectKey);
-  const signed = der(SEQUENCE, body, ecdsaWithSha256, der(BITS, [0], sign('sha256', body, privateKey)));
+  const signed = der(
+    SEQUENCE,
+    body,
+    ecdsaWithSha256,
+    der(BITS, [0], sign('sha256', body, privateKey)),
+  );
   return {
     key: privateKey.export({ type: 'pkcs8', format: 'pem' }),
     cert: new X509Certificate(signed).toString(),

@@ -57,7 +57,10 @@ scenario(
   'node:http and node:https serve curl, twice on one connection',
   function* (t) {
     const answer = (request, response) => response.end(request.url);
-    const servers = { http: http.createServer(answer), https: https.createServer({ key, cert }, answer) };
+    const servers = {
+      http: http.createServer(answer),
+      https: https.createServer({ key, cert }, answer),
+    };
     for (const [scheme, server] of Object.entries(servers)) {
       const base = `${scheme}://127.0.0.1:${(yield* feed(server)).port}`;
       const flags = ['-q', '-sSk', '--noproxy', '*', '-m', '60', '-w', ' %{num_connects};'];
@@ -71,14 +74,18 @@ scenario(
 scenario("node:http's client runs over node:tls over a socket", function* (t) {
   const server = yield* closable(() => https.createServer({ key, cert }, mirror));
   yield* IO.fromPromise(() => once(server.listen(0, '127.0.0.1'), 'listening'));
-  const stream = yield* connect({ host: '127.0.0.1', port: server.address().port }).flatMap(socketStream);
+  const stream = yield* connect({ host: '127.0.0.1', port: server.address().port }).flatMap(
+    socketStream,
+  );
   const createConnection = () => tls.connect({ socket: stream, ...trusting });
   t.true((yield* post(http, { createConnection })).intact);
 });
 
 scenario('ws talks in both directions, and closes cleanly', function* (t) {
   const server = http.createServer();
-  new WebSocketServer({ server }).on('connection', (peer) => peer.on('message', (data) => peer.send(data)));
+  new WebSocketServer({ server }).on('connection', (peer) =>
+    peer.on('message', (data) => peer.send(data)),
+  );
   const { port } = yield* feed(server);
   yield* IO.fromPromise(async () => {
     const client = new WebSocket(`ws://127.0.0.1:${port}`);
@@ -126,7 +133,9 @@ testOnEachSystem('the ends of a pipe are streams, which close them', async (t, r
 });
 
 testOnEachSystem('ending the stream of a socket half-closes it', async (t, runtime) => {
-  const [a, b] = socketPair().map((fd) => descriptorStream(fd, { reads: true, writes: true, runtime }));
+  const [a, b] = socketPair().map((fd) =>
+    descriptorStream(fd, { reads: true, writes: true, runtime }),
+  );
   b.pipe(b);
   t.is(await text(a.end('there and back')), 'there and back');
 });

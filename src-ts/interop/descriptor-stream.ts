@@ -10,7 +10,8 @@ import {
   registerFileDescriptor,
 } from '../systems/file-descriptor-poller.js';
 import { EffectStream, type Transport } from './effect-stream.js';
-import { ignoreShutdown, type WatchOptions } from './promises.js';
+import type { WatchOptions } from './promises.js';
+import { ignoreShutdown } from './shutdown.js';
 import type { StreamOptions } from './socket-stream.js';
 
 /** Options of {@link descriptorStream}. At least one direction must be true. */
@@ -33,7 +34,7 @@ export function descriptorStream(fd: number, options: DescriptorStreamOptions): 
 
 class StreamOfDescriptor extends EffectStream {
   // Node calls nothing that needs it before `_construct` has succeeded.
-  protected declare transport: Transport;
+  declare protected transport: Transport;
   private release: IO<void> | undefined = undefined;
 
   constructor(
@@ -86,7 +87,10 @@ function transportOf(fd: number, handle: FileDescriptorPollHandle): Transport {
   return {
     readChunk: handle.pollReadRec(undefined, tryRead),
     writev: (parts) =>
-      handle.pollWriteRec(parts.length === 1 ? (parts[0] as Uint8Array) : Buffer.concat(parts), tryWrite),
+      handle.pollWriteRec(
+        parts.length === 1 ? (parts[0] as Uint8Array) : Buffer.concat(parts),
+        tryWrite,
+      ),
     // Only a socket can be half-closed. Anything else refuses, and ends with its close.
     end: handle.pollWriteRec(undefined, () => {
       native().socketShutdown(fd);

@@ -70,8 +70,12 @@ class StreamOfSocket extends EffectStream implements SocketStream {
     checkDuration('the timeout', milliseconds);
     clearTimeout(this.idleTimer);
     this.idleTimer = undefined;
-    if (milliseconds === 0 || this.destroyed) return listener ? this.off('timeout', listener) : this;
-    this.idleTimer = setTimeout(() => this.emit('timeout'), Math.min(milliseconds, MAX_INT)).unref();
+    if (milliseconds === 0 || this.destroyed)
+      return listener ? this.off('timeout', listener) : this;
+    this.idleTimer = setTimeout(
+      () => this.emit('timeout'),
+      Math.min(milliseconds, MAX_INT),
+    ).unref();
     return listener ? this.once('timeout', listener) : this;
   }
 
@@ -80,7 +84,9 @@ class StreamOfSocket extends EffectStream implements SocketStream {
   }
 
   setKeepAlive(keepAlive = false, idle = 0): this {
-    return this.setTcpOptions(keepAlive && idle > 0 ? { keepAlive, keepAliveIdle: idle } : { keepAlive });
+    return this.setTcpOptions(
+      keepAlive && idle > 0 ? { keepAlive, keepAliveIdle: idle } : { keepAlive },
+    );
   }
 
   destroySoon(): void {
