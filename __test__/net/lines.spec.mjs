@@ -1,4 +1,5 @@
 import { IO } from 'tidepoll';
+import { adoptSocket } from 'tidepoll/net';
 import { background, codeOf, pair, readText, scenario, waits } from './support.mjs';
 
 scenario('lines are the same however the bytes arrive', function* (t) {
