@@ -8,6 +8,7 @@ import {
   background,
   closable,
   codeOf,
+  isLinux,
   isWindows,
   isWine,
   LOOPBACK,
@@ -75,6 +76,43 @@ scenario('a batch keeps order, bounds, senders and truncation', function* (t) {
     texts.map((text) => [text.slice(0, 4), text.length > 4, from.address]),
   );
 });
+
+/** Linux sends a run of datagrams of one size as a single packet, which nobody may notice. */
+function* checkRuns(t, from, to) {
+  const batch = new DatagramBatch({ capacity: 70 });
+  for (const [count, size] of [
+    [70, 2],
+    [60, 1232],
+    [3, 1233],
+    [3, 0],
+  ]) {
+    const texts = Array.from({ length: count }, (_, index) =>
+      `${index}`.padEnd(size).slice(0, size),
+    );
+    batch.clear();
+    for (const text of texts) batch.push(text, to.address);
+    yield* from.sendBatch(batch);
+    t.deepEqual(
+      (yield* receiveMany(to, batch, count)).map(([text]) => text),
+      texts,
+    );
+  }
+}
+
+scenario('runs of like datagrams arrive one by one', function* (t) {
+  yield* checkRuns(t, yield* bindDatagram(), yield* bindDatagram({ receiveBufferSize: 200_000 }));
+});
+
+scenario(
+  'runs arrive where the kernel refuses to segment',
+  function* (t) {
+    const from = yield* bindDatagram();
+    const [SOL_SOCKET, SO_NO_CHECK] = [1, 11];
+    yield* from.setRawOption(SOL_SOCKET, SO_NO_CHECK, 1);
+    yield* checkRuns(t, from, yield* bindDatagram({ receiveBufferSize: 200_000 }));
+  },
+  { skip: !isLinux && 'only Linux segments' },
+);
 
 scenario("a batch's datagrams each go to their own address", function* (t) {
   const [from, ...receivers] = [

@@ -13,7 +13,14 @@ import net from 'node:net';
 import { basename, dirname } from 'node:path';
 import { text as consume } from 'node:stream/consumers';
 import { IO } from 'tidepoll';
-import { adoptSocket, bindDatagram, connect, connectDatagram, listen } from 'tidepoll/net';
+import {
+  adoptSocket,
+  bindDatagram,
+  connect,
+  connectDatagram,
+  DatagramBatch,
+  listen,
+} from 'tidepoll/net';
 import {
   background,
   codeOf,
@@ -130,6 +137,19 @@ scenario(
     t.like(yield* receive, { length: 0 });
   },
   { skip: (isWindows || process.platform === 'darwin') && 'macOS and Windows have no seqpacket' },
+);
+
+scenario(
+  'a batch of like Unix datagrams is not joined',
+  function* (t) {
+    const receiver = yield* bindDatagram({ path: socketPath(t) });
+    const batch = new DatagramBatch();
+    for (const text of ['ab', 'cd']) batch.push(text);
+    yield* (yield* connectDatagram(receiver.address)).sendBatch(batch);
+    t.is(yield* receiver.receiveBatch(batch), 2);
+    t.deepEqual([String(batch.bytes(1)), batch.address(1)], ['cd', undefined]);
+  },
+  UNIX,
 );
 
 for (const connected of [false, true]) {

@@ -7,15 +7,16 @@ use std::ptr;
 
 use socket2::{SockAddr, SockAddrStorage, Socket};
 
+use super::segments::{self, SegmentSize};
 use super::{RECEIVE_FLAGS, SEND_FLAGS, check};
 use crate::errno::uninterrupted;
 use crate::socket::datagram::{Datagram, Slot, receive_singly, send_singly};
 
-fn header(data: &mut libc::iovec, name: *mut SockAddrStorage, length: u32) -> libc::mmsghdr {
+fn header(data: &mut [libc::iovec], name: *mut SockAddrStorage, length: u32) -> libc::mmsghdr {
     // SAFETY: all zeros is an empty header. Some C libraries add private padding fields.
     let mut header: libc::mmsghdr = unsafe { mem::zeroed() };
-    header.msg_hdr.msg_iov = data;
-    header.msg_hdr.msg_iovlen = 1;
+    header.msg_hdr.msg_iov = data.as_mut_ptr();
+    header.msg_hdr.msg_iovlen = data.len() as _;
     header.msg_hdr.msg_name = name.cast();
     header.msg_hdr.msg_namelen = length;
     header
@@ -29,7 +30,10 @@ pub fn receive(socket: &Socket, slots: &mut [Slot]) -> io::Result<usize> {
     let mut parts: Vec<_> = (slots.iter_mut())
         .map(|slot| {
             let (iov_base, iov_len) = (slot.buffer.as_mut_ptr().cast(), slot.buffer.len());
-            (libc::iovec { iov_base, iov_len }, SockAddrStorage::zeroed())
+            (
+                [libc::iovec { iov_base, iov_len }],
+                SockAddrStorage::zeroed(),
+            )
         })
         .collect();
     let mut headers: Vec<_> = (parts.iter_mut())
@@ -61,26 +65,48 @@ pub fn send(socket: &Socket, datagrams: &[Datagram]) -> io::Result<usize> {
     if datagrams.len() == 1 {
         return send_singly(socket, datagrams);
     }
-    let mut parts: Vec<_> = (datagrams.iter())
+    let runs = segments::runs(datagrams);
+    if runs.len() < datagrams.len() && segments::available(socket) {
+        match send_runs(socket, &runs) {
+            Err(error) if segments::refused(&error) => {}
+            result => return result,
+        }
+    }
+    send_runs(socket, &datagrams.chunks(1).collect::<Vec<_>>())
+}
+
+/// Sends each run as one message, and returns how many datagrams went.
+fn send_runs(socket: &Socket, runs: &[&[Datagram]]) -> io::Result<usize> {
+    let mut parts: Vec<_> = (runs.iter().copied().flatten())
         .map(|datagram| libc::iovec {
             iov_base: datagram.bytes.as_ptr().cast_mut().cast(),
             iov_len: datagram.bytes.len(),
         })
         .collect();
-    let mut headers: Vec<_> = (parts.iter_mut().zip(datagrams))
-        .map(|(data, datagram)| match &datagram.destination {
-            Some(name) => header(data, name.as_ptr().cast_mut(), name.len()),
-            None => header(data, ptr::null_mut(), 0),
+    let mut sizes: Vec<_> = runs.iter().map(|run| SegmentSize::of(run)).collect();
+    let mut rest = parts.as_mut_slice();
+    let mut headers: Vec<_> = (runs.iter().zip(&mut sizes))
+        .map(|(run, size)| {
+            let data = rest.split_off_mut(..run.len()).unwrap_or_default();
+            let mut header = match &run[0].destination {
+                Some(name) => header(data, name.as_ptr().cast_mut(), name.len()),
+                None => header(data, ptr::null_mut(), 0),
+            };
+            if run.len() > 1 {
+                header.msg_hdr.msg_control = ptr::from_mut(size).cast();
+                header.msg_hdr.msg_controllen = size_of::<SegmentSize>() as _;
+            }
+            header
         })
         .collect();
-    let (first, count) = (headers.as_mut_ptr(), headers.len() as u32);
-    // SAFETY: each header points into `parts` and `datagrams`, which outlive the call.
-    uninterrupted(|| unsafe {
-        check(libc::sendmmsg(
-            socket.as_raw_fd(),
-            first,
-            count,
-            SEND_FLAGS as _,
-        ))
-    })
+    let (descriptor, first, count) = (
+        socket.as_raw_fd(),
+        headers.as_mut_ptr(),
+        headers.len() as u32,
+    );
+    // SAFETY: each header points into `parts`, `sizes` and `runs`, which outlive the call.
+    let sent = uninterrupted(|| {
+        check(unsafe { libc::sendmmsg(descriptor, first, count, SEND_FLAGS as _) })
+    })?;
+    Ok(runs[..sent].iter().map(|run| run.len()).sum())
 }

@@ -7,6 +7,8 @@ pub mod mmsg;
 #[cfg_attr(target_os = "freebsd", path = "freebsd.rs")]
 #[cfg_attr(target_vendor = "apple", path = "apple.rs")]
 mod os;
+#[cfg(target_os = "linux")]
+mod segments;
 
 use std::ffi::{OsStr, c_int};
 use std::io;
