@@ -32,11 +32,18 @@ testWithUring('a ring that can be set up but not entered is refused at once', (t
 });
 
 testWithUring('with no locked memory allowed, io_uring is there only if the kernel agrees', (t) => {
-  const report = runRestricted('memlock');
+  const report = runRestricted('memlock', '0');
   t.log(report.reason ?? 'this kernel does not count a ring as locked memory');
   if (report.forbidden) assertFallback(t, report, /\(ENOMEM\).*ulimit -l/);
   else t.true(report.available);
 });
+
+// Only root can give the child a user whose allowance no other process draws on.
+if (process.getuid?.() === 0) {
+  testWithUring('where locked memory allows one ring, one opens right after another', (t) => {
+    t.is(runRestricted('memlock', '65536'), null);
+  });
+}
 
 test('uring is listed after mio and libuv', (t) => {
   const names = systems().map(({ name }) => name);

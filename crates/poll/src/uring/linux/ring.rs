@@ -1,9 +1,10 @@
 //! The two queues, and the one system call.
 
+use std::cell::Cell;
 use std::collections::VecDeque;
 use std::os::fd::{AsRawFd, RawFd};
-use std::time::Duration;
-use std::{io, mem};
+use std::time::{Duration, Instant};
+use std::{io, mem, thread};
 
 use io_uring::types::{CancelBuilder, SubmitArgs, Timespec};
 use io_uring::{EnterFlags, IoUring, cqueue, opcode, squeue};
@@ -11,6 +12,13 @@ use io_uring::{EnterFlags, IoUring, cqueue, opcode, squeue};
 // Neither size is a limit. Small queues fit a small allowance of locked memory.
 const SUBMISSIONS: u32 = 256;
 const COMPLETIONS: u32 = 2048;
+
+/// The kernel frees a closed ring in the background, mostly within 30 ms.
+const FREED_WITHIN: Duration = Duration::from_secs(1);
+
+thread_local! {
+    static LAST_CLOSED: Cell<Option<Instant>> = const { Cell::new(None) };
+}
 
 /// Whose completion it is. An index is not used again before its request's last completion.
 #[derive(Clone, Copy)]
@@ -61,14 +69,7 @@ pub struct Ring {
 
 impl Ring {
     pub fn new() -> io::Result<Self> {
-        // Not `DEFER_TASKRUN`: such a ring's descriptor does not wake a loop that watches it.
-        let ring = IoUring::builder()
-            .setup_cqsize(COMPLETIONS)
-            .setup_submit_all()
-            .setup_single_issuer()
-            .setup_coop_taskrun()
-            .setup_taskrun_flag()
-            .build(SUBMISSIONS)?;
+        let ring = set_up()?;
         // A seccomp filter can allow the set-up and forbid the use.
         ring.submit()?;
         let mut wait_flags = EnterFlags::empty();
@@ -198,6 +199,37 @@ impl Ring {
         };
         let submitter = self.ring.submitter();
         tolerate(submitter.submit_with_args_and_flags(1, &args, self.wait_flags))
+    }
+}
+
+impl Drop for Ring {
+    fn drop(&mut self) {
+        LAST_CLOSED.set(Some(Instant::now()));
+    }
+}
+
+fn set_up() -> io::Result<IoUring> {
+    let mut builder = IoUring::builder();
+    // Not `DEFER_TASKRUN`: such a ring's descriptor does not wake a loop that watches it.
+    builder
+        .setup_cqsize(COMPLETIONS)
+        .setup_submit_all()
+        .setup_single_issuer()
+        .setup_coop_taskrun()
+        .setup_taskrun_flag();
+    // Where locked memory allows one ring, finding that out must not keep the next from opening.
+    let is_freeing = || {
+        LAST_CLOSED
+            .get()
+            .is_some_and(|it| it.elapsed() < FREED_WITHIN)
+    };
+    loop {
+        match builder.build(SUBMISSIONS) {
+            Err(error) if error.kind() == io::ErrorKind::OutOfMemory && is_freeing() => {
+                thread::sleep(Duration::from_millis(5));
+            }
+            result => return result,
+        }
     }
 }
 
