@@ -7,7 +7,8 @@ import { fail, root } from './lib/run.mjs';
 // From the bottom up. Parts on one line do not import each other.
 const LAYERS = [
   ['errors'],
-  ['checks', 'native', 'text'],
+  ['checks'],
+  ['native', 'text'],
   ['effect'],
   ['runtime'],
   ['systems'],

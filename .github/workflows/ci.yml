@@ -4,7 +4,7 @@ on:
   pull_request:
   push:
     branches: [main]
-    tags: ['v*']
+    tags: ["v*"]
 
 permissions:
   contents: read
@@ -15,8 +15,8 @@ concurrency:
 
 env:
   # A released binary has to work in Bun and Deno too.
-  TIDEPOLL_BUNDLED_LIBUV: '1'
-  MACOSX_DEPLOYMENT_TARGET: '11.0'
+  TIDEPOLL_BUNDLED_LIBUV: "1"
+  MACOSX_DEPLOYMENT_TARGET: "11.0"
 
 jobs:
   checks:
@@ -143,7 +143,7 @@ jobs:
       - name: Publish the platform packages, then tidepoll
         env:
           NPM_TOKEN: ${{ secrets.NPM_TOKEN }}
-          NPM_CONFIG_PROVENANCE: 'true'
+          NPM_CONFIG_PROVENANCE: "true"
           NPM_CONFIG_TAG: ${{ contains(github.ref_name, '-') && 'next' || 'latest' }}
         run: |
           registry=$(npm config get registry)
