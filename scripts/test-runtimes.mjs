@@ -8,7 +8,7 @@ import { build } from './lib/build.mjs';
 import { cachedPackage } from './lib/cache.mjs';
 import { attempt, fail } from './lib/run.mjs';
 
-const TIMEOUT_MS = 300_000;
+const TIMEOUT_MS = 600_000;
 
 const RUNTIMES = {
   // The oldest release that package.json admits.
@@ -28,17 +28,24 @@ const names = process.argv.slice(2);
 const at = names.indexOf('--script');
 const scripts = at === -1 ? SCRIPTS : [names.splice(at).slice(1)];
 const env = { DENO_NO_UPDATE_CHECK: '1', DO_NOT_TRACK: '1' };
-const failed = [];
 
-await build();
-for (const name of names.length > 0 ? names : Object.keys(RUNTIMES)) {
+/** Gives a line for each script that failed. */
+async function testOn(name) {
   const [spec, program, ...flags] =
     RUNTIMES[name] ?? fail(`${name} is none of ${Object.keys(RUNTIMES).join(', ')}.`);
   const command = [join(await cachedPackage(spec), program), ...flags];
-  console.log(`\n${spec}`);
+  const failed = [];
+  let report = `\n${spec}\n`;
   for (const script of scripts) {
-    const { ok } = await attempt([...command, ...script], { env, echo: true, timeout: TIMEOUT_MS });
-    if (!ok) failed.push(`${script[0]} on ${name}`);
+    const { ok, output } = await attempt([...command, ...script], { env, timeout: TIMEOUT_MS });
+    report += output;
+    if (!ok) failed.push(`Failed on ${name}: ${script[0]}`);
   }
+  process.stdout.write(report);
+  return failed;
 }
-if (failed.length > 0) fail(`\nFailed: ${failed.join(', ')}`);
+
+await build();
+// The contract spends most of its time waiting, so the runtimes go side by side.
+const failed = await Promise.all((names.length > 0 ? names : Object.keys(RUNTIMES)).map(testOn));
+if (failed.flat().length > 0) fail(`\n${failed.flat().join('\n')}`);
