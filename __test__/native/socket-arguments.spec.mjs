@@ -100,6 +100,7 @@ const SIGNATURES = {
   socketSetRawOption: [descriptor, number, number, bytes],
   socketShutdown: [descriptor],
   socketStartConnect: [descriptor, bytes],
+  socketTakeError: [descriptor],
   socketType: [descriptor],
 };
 

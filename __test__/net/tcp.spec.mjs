@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import net from 'node:net';
 import { buffer as consume } from 'node:stream/consumers';
-import { IO } from 'tidepoll';
+import { IO, runPromise } from 'tidepoll';
 import { adoptListener, adoptSocket, bindDatagram, connect, listen } from 'tidepoll/net';
 import { errorOf } from '../support/effects.mjs';
 import { testOnEachSystem } from '../support/systems.mjs';
@@ -103,6 +103,29 @@ scenario('a reset that a write has met does not pass for a clean end', function*
   yield* errorOf(client.write('x').forever);
   for (const read of [client.readChunk, client.readLine]) t.is(yield* codeOf(read), 'ECONNRESET');
 });
+
+scenario('ending a connection that is over fails only if it broke', function* (t) {
+  const clean = yield* pair();
+  for (const step of [clean.client.end, clean.server.end, clean.client.readChunk, clean.client.end])
+    yield* step;
+  const broken = yield* pair();
+  yield* broken.server.reset;
+  yield* errorOf(broken.client.readChunk);
+  t.is(yield* codeOf(broken.client.end), 'ECONNRESET');
+});
+
+testOnEachSystem(
+  'a release after shutdown leaves the next owner of the number alone',
+  async (t, runtime) => {
+    const [listener, release] = await runtime.runPromise(listen().allocated);
+    await runtime.shutdown();
+    t.true(listener.closed);
+    const next = listen().use((other) =>
+      release.map(() => t.deepEqual(other.localAddress, other.address)),
+    );
+    await runPromise(next);
+  },
+);
 
 scenario('a read after a reset fails as in Node', function* (t) {
   const { client, server } = yield* pair();

@@ -13,6 +13,7 @@ import {
   isWine,
   LOOPBACK,
   scenario,
+  touch,
   waits,
 } from './support.mjs';
 
@@ -188,6 +189,20 @@ scenario('a multicast datagram arrives while the group is joined', function* (t)
   yield* send('left');
   t.true(yield* waits(textOf(member)));
 });
+
+scenario(
+  'an IPv6 group is joined for as long as the resource is held',
+  function* (t) {
+    const LOOPBACK_INDEX = 1;
+    const membership = (yield* bindDatagram({ host: '::1' })).joinGroup(
+      'ff11::7777',
+      LOOPBACK_INDEX,
+    );
+    t.is(yield* membership.use(() => codeOf(touch(membership))), 'EADDRINUSE');
+    yield* touch(membership);
+  },
+  { skip: !isLinux && 'systems differ on a second join' },
+);
 
 test('a batch refuses what does not fit, and stays as it was', (t) => {
   const batch = new DatagramBatch({ capacity: 1, maxSize: 2 });

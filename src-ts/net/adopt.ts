@@ -7,6 +7,7 @@ import { DatagramSocket } from './datagram-socket.js';
 import { SocketDescriptor, SocketType } from './descriptor.js';
 import { closing, type Endpoint, type EndpointClass, register } from './endpoint.js';
 import { Listener } from './listener.js';
+import { lingers } from './options.js';
 import { Socket } from './socket.js';
 
 const KINDS = {
@@ -56,6 +57,6 @@ function adopt<E extends Endpoint<Address>>(
     if (kind !== wanted)
       throw tidepollError('WRONG_SOCKET', `${subject} is ${KINDS[kind]}; use ${kind}`);
     succeeded(native().socketAdopt(descriptor), 'fcntl', subject);
-    return register(new SocketDescriptor(descriptor, family, type, true), Class);
+    return register(new SocketDescriptor(descriptor, family, type, lingers(descriptor)), Class);
   });
 }

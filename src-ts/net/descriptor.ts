@@ -50,7 +50,7 @@ export class SocketDescriptor {
     return descriptor.closingOnFailure(() => {
       const { noDelay = descriptor.isTcp || undefined } = options;
       // Systems differ in their default.
-      const { ipv6Only = family === Family.IPv6 ? false : undefined } = options;
+      const ipv6Only = family === Family.IPv6 ? (options.ipv6Only ?? false) : undefined;
       writeOptions(number, { ...options, noDelay, ipv6Only });
     });
   }
@@ -59,9 +59,9 @@ export class SocketDescriptor {
     return this.type === SocketType.Stream && this.family !== Family.Unix;
   }
 
-  /** Returns the negative `status` of a transfer, and remembers it if it broke the connection. */
+  /** Returns the `status` of a call, and remembers it if it broke the connection. */
   noting(status: number): number {
-    if (status !== NATIVE_WOULD_BLOCK && BROKEN.includes(getSystemErrorName(status)))
+    if (status < 0 && status !== NATIVE_WOULD_BLOCK && BROKEN.includes(getSystemErrorName(status)))
       this.failure = status;
     return status;
   }

@@ -1,5 +1,6 @@
 import { expectIO, IO, type Unmask } from '../effect/io.js';
 import { Scope } from '../effect/scope.js';
+import type { SystemError } from '../errors.js';
 import type { Address } from './address.js';
 import { backOff } from './attempts.js';
 import { checkDuration, checkInteger, checkOptions, hasCode, MAX_INT } from './checks.js';
@@ -13,8 +14,15 @@ export interface ServeOptions {
   readonly gracePeriod?: number;
 }
 
-/** What accepting or registering can lack for a while. `ENOSPC` is the limit on epoll's watches. */
-const SHORTAGES = ['EMFILE', 'ENFILE', 'ENOBUFS', 'ENOMEM', 'ENOSPC'];
+/**
+ * Whether a later accept may succeed. Most failures pass: a shortage of descriptors or memory, a
+ * firewall's refusal, a connection that cannot be registered.
+ */
+function mayPass(error: unknown): boolean {
+  const { syscall } = (error ?? {}) as Partial<SystemError>;
+  if (syscall !== 'accept') return syscall !== undefined;
+  return !hasCode(error, ['EBADF', 'EINVAL', 'ENOTSOCK', 'ENOTSUP']);
+}
 
 /** A server that lives at its limit runs short again and again. One report in this many ms is enough. */
 const REPORT_INTERVAL = 60_000;
@@ -71,12 +79,12 @@ export function serve<S extends Endpoint<Address>>(
       .guaranteeCase(() => socket.close.guarantee(countEnd))
       .handleErrorWith(IO.reportFailure);
 
-  const pause = (shortage: unknown) =>
+  const pause = (error: unknown) =>
     IO.monotonic
       .flatMap((now) => {
         if (now - reportedAt < REPORT_INTERVAL) return IO.unit;
         reportedAt = now;
-        return IO.reportFailure(shortage);
+        return IO.reportFailure(error);
       })
       .flatMap(() => IO.sleep(backOff(failures++)));
 
@@ -88,7 +96,7 @@ export function serve<S extends Endpoint<Address>>(
         return scope.fork(connection(socket));
       }),
     )
-      .handleErrorWith((error) => (hasCode(error, SHORTAGES) ? pause(error) : IO.raiseError(error)))
+      .handleErrorWith((error) => (mayPass(error) ? pause(error) : IO.raiseError(error)))
       .flatMap(() => open.fewerThan(maxConnections))
       .forever.handleErrorWith((error) =>
         listener.closed && hasCode(error, ['ERR_TIDEPOLL_CLOSED'])

@@ -1,3 +1,4 @@
+import { getSystemErrorName } from 'node:util';
 import { checkReadBuffer } from '../checks.js';
 import { expectIO, IO, needFunction } from '../effect/io.js';
 import { invalidArgument, tidepollError } from '../errors.js';
@@ -125,7 +126,13 @@ export class Socket<A extends Address = InetAddress> extends Connection<A> {
   /** Ends the stream for the peer, after the writes that have started. Reading goes on. */
   get end(): IO<void> {
     return this.handle.pollWriteRec(undefined, () => {
-      succeeded(native().socketShutdown(this.own.number), 'shutdown');
+      const { own } = this;
+      let status = native().socketShutdown(own.number);
+      // The connection is over already. That is a failure only if it broke.
+      if (status < 0 && getSystemErrorName(status) === 'ENOTCONN') {
+        status = own.failure || own.noting(native().socketTakeError(own.number));
+      }
+      succeeded(status, 'shutdown');
       return DONE;
     });
   }

@@ -118,6 +118,12 @@ pub fn socket_finish_connect(descriptor: f64) -> Result<i32> {
     Ok(errno::status(socket::finish_connect(&*borrow(descriptor)?)))
 }
 
+/// Takes the failure that no call has reported yet, or 0.
+#[napi(catch_unwind)]
+pub fn socket_take_error(descriptor: f64) -> Result<i32> {
+    Ok(errno::status(socket::pending_error(&*borrow(descriptor)?)))
+}
+
 /// Ends the sending half of a connection.
 #[napi(catch_unwind)]
 pub fn socket_shutdown(descriptor: f64) -> Result<i32> {

@@ -74,6 +74,11 @@ pub fn finish_connect(socket: &Socket) -> io::Result<()> {
     if !sys::connect_has_settled(socket)? {
         return Err(io::ErrorKind::WouldBlock.into());
     }
+    pending_error(socket)
+}
+
+/// Fails with the error that no call has reported yet, if there is one.
+pub fn pending_error(socket: &Socket) -> io::Result<()> {
     socket.take_error()?.map_or(Ok(()), Err)
 }
 
