@@ -16,7 +16,7 @@ const USAGE = `Usage: npm run bench -- [flags]
   --rows A,B             run only these rows
   --contestants A,B      run only these contestants
   --rounds N             rounds for each contestant (5)
-  --seconds S            length of a round (0.8)
+  --seconds S            length of a round (0.7)
   --warmup S             length of the warm-up (twice a round, at most 1.5)
   --write                rewrite the results and the chart in docs/performance.md
   --profile ROW/NAME     run one contestant under load, for one round of 5 seconds
@@ -45,7 +45,7 @@ function positive(flags, name, fallback) {
 function settingsFrom(flags) {
   const rounds = positive(flags, 'rounds', flags.profile ? 1 : 5);
   if (!Number.isInteger(rounds)) fail('--rounds takes a whole number.');
-  const seconds = positive(flags, 'seconds', flags.profile ? 5 : 0.8);
+  const seconds = positive(flags, 'seconds', flags.profile ? 5 : 0.7);
   return {
     rounds,
     seconds,

@@ -4,7 +4,7 @@ const FNV_PRIME = 16777619;
 /** Exported so that the compiler cannot drop the work as unused. */
 export let digest = 0;
 
-/** Some hundreds of microseconds of arithmetic for a message of 64 bytes. */
+/** About a millisecond of arithmetic for a message of 64 bytes. */
 function stir(bytes) {
   let hash = digest;
   for (let pass = 0; pass < PASSES; pass++) {
