@@ -4,7 +4,9 @@ import { Resource } from '../effect/resource.js';
 import { tidepollError } from '../errors.js';
 import { native } from '../native.js';
 import {
+  FileDescriptorPoller,
   type FileDescriptorPollHandle,
+  type OwnedHandle,
   registerFileDescriptor,
 } from '../systems/file-descriptor-poller.js';
 import { type Address, decodeAddress, scratchRecord } from './address.js';
@@ -13,16 +15,17 @@ import type { SocketDescriptor } from './descriptor.js';
 import { readOption, SOCKET_OPTIONS, type SocketOptions, writeOptions } from './options.js';
 
 /**
- * A descriptor's place in the poller, and the effect that ends it.
+ * `release` ends the registration. Without one, the handle is an `OwnedHandle`.
  *
  * @internal
  */
-export type Registration = readonly [FileDescriptorPollHandle, IO<void>];
+export type EndpointClass<E> = new (
+  own: SocketDescriptor,
+  handle: FileDescriptorPollHandle,
+  release?: IO<void>,
+) => E;
 
-/** @internal */
-export type EndpointClass<E> = new (own: SocketDescriptor, registration: Registration) => E;
-
-const BOTH_WAYS = { reads: true, writes: true, owned: true };
+const runningPoller = IO.poller(FileDescriptorPoller);
 
 /**
  * Registers `own` and wraps it. If that fails, the descriptor is still the caller's.
@@ -30,9 +33,11 @@ const BOTH_WAYS = { reads: true, writes: true, owned: true };
  * @internal
  */
 export function register<E>(own: SocketDescriptor, Class: EndpointClass<E>): IO<E> {
-  return registerFileDescriptor(own.number, BOTH_WAYS).allocated.map(
-    (registration) => new Class(own, registration),
-  );
+  return runningPoller.flatMap((poller) => {
+    if (poller?.registerOwned) return IO.pure(new Class(own, poller.registerOwned(own.number)));
+    const registration = registerFileDescriptor(own.number, { reads: true, writes: true });
+    return registration.allocated.map(([handle, release]) => new Class(own, handle, release));
+  });
 }
 
 /**
@@ -41,7 +46,9 @@ export function register<E>(own: SocketDescriptor, Class: EndpointClass<E>): IO<
  * @internal
  */
 export function registerOrClose<E>(own: SocketDescriptor, Class: EndpointClass<E>): IO<E> {
-  return register(own, Class).onError(() => IO.delay(() => own.close()));
+  return register(own, Class).handleErrorWith((error) =>
+    IO.raiseError(error).guarantee(IO.delay(() => own.close())),
+  );
 }
 
 /**
@@ -61,18 +68,20 @@ export abstract class Endpoint<A extends Address> {
   protected readonly own: SocketDescriptor;
   /** @internal */
   protected readonly handle: FileDescriptorPollHandle;
+  /** @internal */
+  private readonly release: IO<void> | undefined;
   /**
-   * Gone as soon as a close or a detach begins.
+   * Set as soon as a close or a detach begins.
    *
    * @internal
    */
-  private unregister: IO<void> | undefined;
+  private leaving = false;
 
   /** @internal */
-  constructor(own: SocketDescriptor, registration: Registration) {
+  constructor(own: SocketDescriptor, handle: FileDescriptorPollHandle, release?: IO<void>) {
     this.own = own;
-    this.handle = registration[0];
-    this.unregister = registration[1];
+    this.handle = handle;
+    this.release = release;
   }
 
   /** The descriptor (a `SOCKET` on Windows), or -1 once it is closed. It stays this object's. */
@@ -82,7 +91,7 @@ export abstract class Endpoint<A extends Address> {
 
   /** Whether the socket was closed or detached. */
   get closed(): boolean {
-    return this.unregister === undefined || this.handle.closedByShutdown === true;
+    return this.leaving || this.handle.closedByShutdown === true;
   }
 
   /** The socket's own address. A Unix socket without a name has none, nor has a closed socket. */
@@ -96,8 +105,11 @@ export abstract class Endpoint<A extends Address> {
    */
   get close(): IO<void> {
     return IO.uncancelable(() => {
-      const close = () => (this.handle.closedByShutdown ? this.own.forget() : this.own.close());
-      return this.takeRegistration()?.guarantee(IO.delay(close)) ?? IO.unit;
+      if (this.leaving) return IO.unit;
+      const { own, handle } = this;
+      return this.unregister().guarantee(
+        IO.delay(() => (handle.closedByShutdown ? own.forget() : own.close())),
+      );
     });
   }
 
@@ -109,7 +121,7 @@ export abstract class Endpoint<A extends Address> {
     return IO.uncancelable(() => {
       this.checkOpen();
       this.checkNothingReadAhead();
-      return (this.takeRegistration() as IO<void>).map(() => this.own.giveUp());
+      return this.unregister().map(() => this.own.giveUp());
     });
   }
 
@@ -191,10 +203,9 @@ export abstract class Endpoint<A extends Address> {
   }
 
   /** @internal */
-  private takeRegistration(): IO<void> | undefined {
-    const { unregister } = this;
-    this.unregister = undefined;
-    return unregister;
+  private unregister(): IO<void> {
+    this.leaving = true;
+    return this.release ?? IO.delay(() => (this.handle as OwnedHandle).unregister());
   }
 }
 

@@ -127,10 +127,10 @@ export class Socket<A extends Address = InetAddress> extends Connection<A> {
   get end(): IO<void> {
     return this.handle.pollWriteRec(undefined, () => {
       const { own } = this;
-      let status = native().socketShutdown(own.number);
+      let status = own.failure || native().socketShutdown(own.number);
       // The connection is over already. That is a failure only if it broke.
       if (status < 0 && getSystemErrorName(status) === 'ENOTCONN') {
-        status = own.failure || own.noting(native().socketTakeError(own.number));
+        status = own.noting(native().socketTakeError(own.number));
       }
       succeeded(status, 'shutdown');
       return DONE;
@@ -250,9 +250,10 @@ function forEach<A>(
   next: IO<A | undefined>,
   f: (value: A) => IO<unknown>,
 ): IO<void> {
-  const source = `the callback of ${callee}`;
   const loop: IO<void> = next.flatMap((value) =>
-    value === undefined ? IO.unit : expectIO(f(value), source).flatMap(again),
+    value === undefined
+      ? IO.unit
+      : expectIO(f(value), 'the callback of forEachChunk or forEachLine').flatMap(again),
   );
   const again = () => loop;
   return needFunction(callee, f) ?? loop;

@@ -48,6 +48,17 @@ export interface FileDescriptorPoller {
    * with `ERR_TIDEPOLL_CLOSED`.
    */
   registerFileDescriptor(fd: number, interest: Interest): Resource<FileDescriptorPollHandle>;
+
+  /**
+   * @internal Registers an `owned` descriptor for both directions. A socket then keeps no resource's
+   * closures for its whole life.
+   */
+  registerOwned?(fd: number): OwnedHandle;
+}
+
+/** @internal A handle that is released by a plain call. */
+export interface OwnedHandle extends FileDescriptorPollHandle {
+  unregister(): void;
 }
 
 /** The key that `IO.poller` takes to give a {@link FileDescriptorPoller}. */

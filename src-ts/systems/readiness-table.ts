@@ -10,6 +10,8 @@ import type {
 import { Registration } from './registration.js';
 import type { Selector } from './selector.js';
 
+const OWNED: Interest = { reads: true, writes: true, owned: true };
+
 /** The PollData of a system that is built on a selector: its registrations, and who waits. */
 export class ReadinessTable<S extends Selector = Selector> {
   waits = 0;
@@ -25,18 +27,20 @@ export class ReadinessTable<S extends Selector = Selector> {
 
   makePoller(access: () => unknown): FileDescriptorPoller {
     this.access = access;
-    const release = (registration: Registration): IO<void> =>
-      IO.delay(() => {
-        if (this.registrations.delete(registration)) registration.release(false);
-        access();
-      });
+    const release = (registration: Registration) => IO.delay(() => this.unregister(registration));
     return {
       registerFileDescriptor: (fd, interest): Resource<FileDescriptorPollHandle> =>
         Resource.make(
           IO.delay(() => this.register(fd, interest)),
           release,
         ),
+      registerOwned: (fd) => this.register(fd, OWNED),
     };
+  }
+
+  unregister(registration: Registration): void {
+    if (this.registrations.delete(registration)) registration.release(false);
+    this.access?.();
   }
 
   poll(nanos: number, reportFailure: (error: unknown) => void): boolean {

@@ -2,12 +2,12 @@ import type { Either } from '../effect/either.js';
 import { IO, needFunction, primitive } from '../effect/io.js';
 import { tidepollError } from '../errors.js';
 import { type Attempt, Direction } from './direction.js';
-import type { FileDescriptorPollHandle, Interest } from './file-descriptor-poller.js';
+import type { Interest, OwnedHandle } from './file-descriptor-poller.js';
 import type { ReadinessTable } from './readiness-table.js';
 import type { ReadinessListener, Watch } from './selector.js';
 
 /** One registered descriptor: the handle that users hold, and the listener that a selector holds. */
-export class Registration implements FileDescriptorPollHandle, ReadinessListener {
+export class Registration implements OwnedHandle, ReadinessListener {
   readonly watch: Watch;
   released = false;
   closedByShutdown = false;
@@ -57,6 +57,10 @@ export class Registration implements FileDescriptorPollHandle, ReadinessListener
     this.trustsShortReads = false;
     this.readable();
     this.writable();
+  }
+
+  unregister(): void {
+    this.table.unregister(this);
   }
 
   release(atShutdown: boolean): void {

@@ -6,6 +6,7 @@ use std::io;
 pub use libc::TCP_KEEPALIVE as TCP_KEEPIDLE;
 use socket2::{Domain, Socket, Type};
 
+pub use super::through_libc::{receive, send};
 use crate::socket::Credentials;
 
 /// There is no such flag.

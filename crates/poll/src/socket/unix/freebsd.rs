@@ -6,6 +6,7 @@ use std::io;
 pub use libc::TCP_KEEPIDLE;
 use socket2::{Domain, Socket, Type};
 
+pub use super::through_libc::{receive, send};
 use crate::socket::Credentials;
 
 pub const CLOSE_RECEIVED_ON_EXEC: c_int = libc::MSG_CMSG_CLOEXEC;

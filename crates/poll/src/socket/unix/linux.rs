@@ -1,7 +1,8 @@
 //! Linux.
 
-use std::ffi::c_int;
+use std::ffi::{c_int, c_long};
 use std::io;
+use std::os::fd::AsRawFd;
 
 pub use libc::TCP_KEEPIDLE;
 use socket2::{Domain, Socket, Type};
@@ -20,6 +21,47 @@ pub const UNBOUNDED_OPTIONS: &[(i32, i32)] = &[
 /// Makes a socket.
 pub fn open(domain: Domain, kind: Type) -> io::Result<Socket> {
     Socket::new(domain, kind.nonblocking(), None)
+}
+
+#[inline]
+pub fn receive(socket: &Socket, buffer: &mut [u8]) -> io::Result<usize> {
+    let (data, length) = (buffer.as_mut_ptr(), buffer.len());
+    // SAFETY: `buffer` has room for `length` bytes.
+    unsafe {
+        transfer(
+            libc::SYS_recvfrom,
+            socket,
+            data,
+            length,
+            super::RECEIVE_FLAGS,
+        )
+    }
+}
+
+#[inline]
+pub fn send(socket: &Socket, bytes: &[u8]) -> io::Result<usize> {
+    let (data, length) = (bytes.as_ptr().cast_mut(), bytes.len());
+    // SAFETY: `bytes` has `length` bytes, which this call only reads.
+    unsafe { transfer(libc::SYS_sendto, socket, data, length, super::SEND_FLAGS) }
+}
+
+/// `recvfrom` or `sendto` with no address, as a bare system call. The C library's functions are
+/// cancelation points, which costs two atomic operations in a process with threads.
+///
+/// # Safety
+///
+/// `data` must be valid for `length` bytes, for what `call` does with them.
+#[inline]
+unsafe fn transfer(
+    call: c_long,
+    socket: &Socket,
+    data: *mut u8,
+    length: usize,
+    flags: c_int,
+) -> io::Result<usize> {
+    let (descriptor, flags) = (c_long::from(socket.as_raw_fd()), c_long::from(flags));
+    // SAFETY: the caller vouches for `data`, and the address and its length are both null.
+    super::check(unsafe { libc::syscall(call, descriptor, data, length, flags, 0_usize, 0_usize) })
 }
 
 pub fn accept(listener: &Socket) -> io::Result<Socket> {

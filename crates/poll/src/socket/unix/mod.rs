@@ -96,13 +96,12 @@ pub fn connect_has_settled(socket: &Socket) -> io::Result<bool> {
 
 #[inline]
 pub fn receive(socket: &Socket, buffer: &mut [u8]) -> io::Result<usize> {
-    let buffer = super::as_uninit(buffer);
-    uninterrupted(|| socket.recv_with_flags(buffer, RECEIVE_FLAGS))
+    uninterrupted(|| os::receive(socket, buffer))
 }
 
 #[inline]
 pub fn send(socket: &Socket, bytes: &[u8]) -> io::Result<usize> {
-    uninterrupted(|| socket.send_with_flags(bytes, SEND_FLAGS))
+    uninterrupted(|| os::send(socket, bytes))
 }
 
 pub fn receive_from(
@@ -158,6 +157,22 @@ fn option_length(value: &[u8]) -> io::Result<libc::socklen_t> {
 #[inline]
 fn check<T: TryInto<usize>>(result: T) -> io::Result<usize> {
     result.try_into().map_err(|_| io::Error::last_os_error())
+}
+
+/// Transfers through the C library, for the systems whose system calls are not a stable interface.
+#[cfg(not(target_os = "linux"))]
+mod through_libc {
+    use super::{RECEIVE_FLAGS, SEND_FLAGS, Socket, io};
+
+    #[inline]
+    pub fn receive(socket: &Socket, buffer: &mut [u8]) -> io::Result<usize> {
+        socket.recv_with_flags(crate::socket::as_uninit(buffer), RECEIVE_FLAGS)
+    }
+
+    #[inline]
+    pub fn send(socket: &Socket, bytes: &[u8]) -> io::Result<usize> {
+        socket.send_with_flags(bytes, SEND_FLAGS)
+    }
 }
 
 /// For the systems that set a connection's flags as they accept it.
