@@ -1,3 +1,5 @@
+import { spawnSync } from 'node:child_process';
+import { fileURLToPath } from 'node:url';
 import test from 'ava';
 import { declareContract } from './declare.mjs';
 
@@ -6,4 +8,9 @@ if (process.platform === 'win32') {
 } else {
   const module = new URL('../../examples/poll-system.mjs', import.meta.url);
   declareContract((await import(module)).PollSystem, { module });
+
+  test('poll: process.exit ends the process while a pool thread waits', (t) => {
+    const script = fileURLToPath(new URL('exit-in-mid-wait.mjs', import.meta.url));
+    t.is(spawnSync(process.execPath, [script], { timeout: 30_000 }).status, 7);
+  });
 }

@@ -8,8 +8,17 @@ import { Resource } from '../../effect/resource.js';
 import { registerFileDescriptor } from '../../systems/file-descriptor-poller.js';
 import { connect, connected, send } from './descriptors.js';
 import { reading, writing } from './operation.js';
-import { BOTH, type Case, effectOf, READS, type Rig, type Steps, WINDOWS } from './rig.js';
-import { CALM, ENTRY, type Errand, STORM_SIGNAL } from './subprocess.js';
+import {
+  BOTH,
+  type Case,
+  effectOf,
+  type Mode,
+  READS,
+  type Rig,
+  type Steps,
+  WINDOWS,
+} from './rig.js';
+import { ENTRY, type Errand, LONGEST_DELAY, STORM_SIGNAL } from './subprocess.js';
 
 /** A case that has a process to itself, which has to exit by itself afterwards. */
 export interface ProcessCase extends Omit<Case, 'run'> {
@@ -30,6 +39,9 @@ const LEAK_ROUNDS = 7;
 
 const withoutCensus = (): string | false =>
   process.platform !== 'linux' && "only Linux's /proc lists descriptors and threads";
+
+const withoutTermination = (_: unknown, mode: Mode): string | false =>
+  mode === 'owned' && 'deno' in process.versions && 'Deno stops a worker only between callbacks';
 
 /** Calls the parent, and gives a pause that the parent's answer ends, with no timer in this process. */
 function* callParent(rig: Rig, { port }: Errand): Steps<(milliseconds: number) => IO<void>> {
@@ -130,7 +142,7 @@ export const PROCESSES: readonly ProcessCase[] = [
       const [pause] = await rig.runUnwatched(Resource.gen(() => callParent(rig, errand)).allocated);
       const other = rig.anotherRuntime();
       await other.runPromise(pause(50));
-      await other.runPromise(IO.race(pause(rig.options.timeout), IO.sleep(5)));
+      await other.runPromise(IO.race(pause(LONGEST_DELAY), IO.sleep(5)));
     },
   },
   {
@@ -150,18 +162,18 @@ export const PROCESSES: readonly ProcessCase[] = [
         yield* IO.sleep(150);
         assert.ok(performance.now() - start >= 150, 'the sleep ended early');
         yield* idle.cancel;
-        yield* pause(CALM);
       });
       while (signals === 0) await setTimeout(5);
     },
   },
   {
     title: 'a worker that is terminated while fibers wait frees its duplicates',
+    skip: withoutTermination,
     run: terminateWorker,
   },
   {
     title: 'a worker that is terminated while fibers wait leaves no descriptor or thread',
-    skip: withoutCensus,
+    skip: (options, mode) => withoutCensus() || withoutTermination(options, mode),
     run: (rig, errand) => expectNoLeak(() => terminateWorker(rig, errand)),
   },
   {

@@ -16,6 +16,28 @@ function stall(): void {
   Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 5);
 }
 
+const FILES_ARE_READY = effectCase('a file and the null device are always ready', function* (rig) {
+  const path = rig.open.path('file');
+  writeFileSync(path, 'stored');
+  for (const [name, content] of Object.entries({ [path]: 'stored', [devNull]: '' })) {
+    const fd = rig.open.file(name, 'r+');
+    const handle = yield* registerFileDescriptor(fd, BOTH);
+    // Each operation says twice that it would block, so only a report lets it go on.
+    let calls = 0;
+    const call = (): string | undefined => (++calls % 3 === 0 ? receive(fd) : undefined);
+    assert.equal(yield* new Operation(handle, 'pollReadRec', call).io, content);
+    assert.equal(yield* writing(handle, call).io, '');
+  }
+  yield* rig.expectSilence();
+});
+
+const FILES_ARE_REFUSED = effectCase('a file is refused, since it is no socket', function* (rig) {
+  const fd = rig.open.file(rig.open.path('file'), 'w+');
+  const { code } = yield* failureOf(registerFileDescriptor(fd, BOTH).allocated);
+  assert.equal(code, 'ENOTSOCK');
+  yield* rig.expectPollingGoesOn();
+});
+
 /** A registration's beginning and end, and what may be registered. */
 export const REGISTRATIONS: readonly Case[] = [
   effectCase('a release fails those who wait, and any later use', function* (rig) {
@@ -152,27 +174,7 @@ export const REGISTRATIONS: readonly Case[] = [
     ({ openSocketPair }) => openSocketPair === undefined && 'options.openSocketPair is not given',
   ),
 
-  effectCase(
-    'a regular file and the null device are always ready',
-    function* (rig) {
-      const path = rig.open.path('file');
-      writeFileSync(path, 'stored');
-      for (const [name, content] of [
-        [path, 'stored'],
-        [devNull, ''],
-      ] as const) {
-        const fd = rig.open.file(name, 'r+');
-        const handle = yield* registerFileDescriptor(fd, BOTH);
-        // Each says twice that it would block, so only a report lets it go on.
-        let refusals = 0;
-        const call = (): string | undefined => (++refusals % 3 === 0 ? receive(fd) : undefined);
-        assert.equal(yield* new Operation(handle, 'pollReadRec', call).io, content);
-        assert.equal(yield* writing(handle, call).io, '');
-      }
-      yield* rig.expectSilence();
-    },
-    () => WINDOWS && 'Windows polls only sockets',
-  ),
+  WINDOWS ? FILES_ARE_REFUSED : FILES_ARE_READY,
 
   effectCase('a bad descriptor gets an error that names it', function* (rig) {
     const [open, closed] = rig.open.pipe();

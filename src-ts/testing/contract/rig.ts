@@ -21,7 +21,7 @@ export type Steps<A = void> = Generator<IO<unknown> | Resource<unknown>, A, unkn
 export interface Case {
   readonly title: string;
   /** Why it cannot run here, if it cannot. */
-  readonly skip?: (options: ContractOptions) => string | false;
+  readonly skip?: (options: ContractOptions, mode: Mode) => string | false;
   run(rig: Rig): Promise<void>;
 }
 
@@ -83,6 +83,11 @@ export class Rig {
 
   async runUnwatched<A>(io: IO<A>, mode = this.mode, runtime = this.runtime): Promise<A> {
     return mode === 'hosted' ? runtime.runPromise(io) : runtime.runSync(io);
+  }
+
+  /** An attempt that waits. It needs a watchdog of its own, since nothing can cancel it. */
+  slowAttempt<A>(body: () => Steps<A>): IO<A> {
+    return effectOf(body).timeout(this.options.timeout);
   }
 
   /** A pipe whose reader is registered. */

@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict';
-import { spawn } from 'node:child_process';
+import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { type AddressInfo, createServer, type Socket } from 'node:net';
 import { join } from 'node:path';
+import type { CodedError } from '../../errors.js';
 import type { Mode, Rig } from './rig.js';
 
 /** What a child process is told to do. */
@@ -25,25 +26,32 @@ export const PASSED = 'tidepoll: the case has passed';
 /** Harmless without a handler, and no host uses it for itself. */
 export const STORM_SIGNAL = 'SIGWINCH';
 const STORM_INTERVAL = 5;
-/** The delay that ends a storm. Deno dies of a signal that comes while it exits. */
-export const CALM = 20;
+
+/** The longest that a host's timer waits, in milliseconds. */
+export const LONGEST_DELAY = 2 ** 31 - 1;
 
 const HOST_ARGUMENTS = 'deno' in process.versions ? ['run', '--allow-all', '--no-lock'] : [];
 
+/** After `child.kill`, Deno would report the signal as the cause of any exit. */
+function interrupt(child: ChildProcess): void {
+  if (child.exitCode !== null || child.signalCode !== null) return;
+  try {
+    process.kill(child.pid as number, STORM_SIGNAL);
+  } catch (error) {
+    if ((error as CodedError).code !== 'ESRCH') throw error;
+  }
+}
+
 /** Runs the process case with this title in a child, which has to pass and then exit. */
 export async function runInSubprocess(rig: Rig, title: string, storm: boolean): Promise<void> {
-  const timers: (NodeJS.Timeout | undefined)[] = [];
+  const timers: NodeJS.Timeout[] = [];
   const sockets: Socket[] = [];
   const server = createServer((socket) => {
     sockets.push(socket);
     // The child may exit with an answer unread.
     socket.on('error', () => {});
-    const signals = storm ? setInterval(() => child.kill(STORM_SIGNAL), STORM_INTERVAL) : undefined;
-    timers.push(signals);
-    socket.on('data', (delay) => {
-      if (Number(delay) === CALM) clearInterval(signals);
-      timers.push(setTimeout(() => socket.write(delay), Number(delay)));
-    });
+    socket.on('data', (delay) => timers.push(setTimeout(() => socket.write(delay), Number(delay))));
+    if (storm) timers.push(setInterval(() => interrupt(child), STORM_INTERVAL));
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
 
@@ -67,11 +75,13 @@ export async function runInSubprocess(rig: Rig, title: string, storm: boolean): 
     overdue = true;
     child.kill('SIGKILL');
   };
-  timers.push(setTimeout(giveUp, timeout));
+  // The child's own watchdog comes first, because it can say what the fibers wait for.
+  const patience = Math.min(2 * timeout, LONGEST_DELAY);
+  timers.push(setTimeout(giveUp, patience));
 
   try {
     const [code, signal] = await once(child, 'close');
-    assert.ok(!overdue, `the process did not exit within ${timeout} ms\n${output}`);
+    assert.ok(!overdue, `the process did not exit within ${patience} ms\n${output}`);
     assert.ok(code === 0, `the process ended with ${signal ?? `code ${code}`}\n${output}`);
     assert.ok(output.includes(PASSED), `the process exited while a fiber waited\n${output}`);
   } finally {

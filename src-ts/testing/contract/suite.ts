@@ -8,7 +8,7 @@ import { PROCESSES } from './processes.js';
 import { REGISTRATIONS } from './registrations.js';
 import { type Case, type Mode, Rig } from './rig.js';
 import { RUNTIMES } from './runtimes.js';
-import { runInSubprocess } from './subprocess.js';
+import { LONGEST_DELAY, runInSubprocess } from './subprocess.js';
 import { TERMINALS } from './terminals.js';
 import { TURNS } from './turns.js';
 import { WAKE_UPS } from './wake-ups.js';
@@ -40,7 +40,6 @@ export interface ContractCase {
 
 const MODES: readonly Mode[] = ['hosted', 'owned'];
 const DEFAULT_TIMEOUT = 30_000;
-const LONGEST_TIMEOUT = 2 ** 31 - 1;
 
 const CASES: readonly Case[] = [
   ...WAKE_UPS,
@@ -75,13 +74,13 @@ export function contractCases(
     const expected = `the URL or absolute path of a module that exports ${system.name}`;
     throw invalidArgument('options.module', expected, module);
   }
-  if (typeof timeout !== 'number' || !(timeout > 0 && timeout <= LONGEST_TIMEOUT)) {
-    throw invalidArgument('options.timeout', `from 1 to ${LONGEST_TIMEOUT} milliseconds`, timeout);
+  if (typeof timeout !== 'number' || !(timeout > 0 && timeout <= LONGEST_DELAY)) {
+    throw invalidArgument('options.timeout', `from 1 to ${LONGEST_DELAY} milliseconds`, timeout);
   }
 
   return MODES.flatMap((mode) =>
     CASES.map(({ title, skip, run }) => {
-      const reason = skip?.(options);
+      const reason = skip?.(options, mode);
       const fullTitle = `${system.name}, ${mode}: ${title}${reason ? ` (skipped: ${reason})` : ''}`;
       return {
         title: fullTitle,

@@ -5,7 +5,7 @@ import { read, WOULD_BLOCK, write } from '../../os/descriptors.js';
 import { registerFileDescriptor } from '../../systems/file-descriptor-poller.js';
 import { flood, receive, send, sendWithDescriptor } from './descriptors.js';
 import { Operation, reading, settle, until, writing } from './operation.js';
-import { BOTH, type Case, effectCase, effectOf, READS, WINDOWS, WRITES } from './rig.js';
+import { BOTH, type Case, effectCase, READS, WINDOWS, WRITES } from './rig.js';
 
 type Text = Either<undefined, string>;
 
@@ -44,7 +44,7 @@ export const WAKE_UPS: readonly Case[] = [
   effectCase('a readable edge that is polled during the attempt is not lost', function* (rig) {
     const { handle, reader, writer } = yield* rig.pipe();
     let raced = false;
-    const attempt = effectOf(function* () {
+    const attempt = rig.slowAttempt(function* () {
       const text = receive(reader);
       if (!raced) {
         raced = true;
@@ -59,7 +59,7 @@ export const WAKE_UPS: readonly Case[] = [
   effectCase('a writable edge that is polled during the attempt is not lost', function* (rig) {
     const [reader, writer] = rig.open.pipe();
     const handle = yield* registerFileDescriptor(writer, WRITES);
-    const race = effectOf(function* () {
+    const race = rig.slowAttempt(function* () {
       flood(writer);
       do yield* settle;
       while (drain(reader));
