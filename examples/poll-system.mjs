@@ -122,6 +122,7 @@ class PollWatch {
 class Lookout {
   wake = undefined;
   state = 'idle';
+  fds = undefined;
 
   constructor() {
     const { reader, writer } = pipe();
@@ -139,8 +140,9 @@ class Lookout {
     this.state = 'waiting';
     // An exit waits for the pool as well.
     process.once('exit', this.interrupt);
-    const fds = toPollfds([{ fd: this.bell, events: POLLIN }, ...armed]);
-    poll.async(new Uint8Array(fds.buffer), armed.size + 1, -1, () => this.returned());
+    // The kernel writes to the array until the call returns, and koffi does not keep it alive.
+    this.fds = new Uint8Array(toPollfds([{ fd: this.bell, events: POLLIN }, ...armed]).buffer);
+    poll.async(this.fds, armed.size + 1, -1, () => this.returned());
   }
 
   interrupt = () => {
