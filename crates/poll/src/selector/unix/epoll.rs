@@ -1,4 +1,4 @@
-//! What sets epoll apart.
+//! What sets Linux and its epoll apart.
 
 use std::io;
 use std::os::fd::RawFd;
@@ -33,4 +33,16 @@ pub fn is_always_ready(descriptor: RawFd, status: &libc::stat) -> io::Result<boo
 /// Whatever epoll accepts, it reports faithfully.
 pub fn is_watchable(_status: &libc::stat) -> bool {
     true
+}
+
+/// Has `handler` run when the process exits, which Bun does through `quick_exit` here.
+pub fn at_exit(handler: extern "C" fn()) {
+    unsafe extern "C" {
+        fn at_quick_exit(handler: extern "C" fn()) -> libc::c_int;
+    }
+    // SAFETY: both calls only store the pointer, and the addon is never unloaded.
+    unsafe {
+        libc::atexit(handler);
+        at_quick_exit(handler);
+    }
 }

@@ -45,8 +45,7 @@ impl Foreign {
         let was_blocking = set_blocking(number, false)?;
         if was_blocking {
             static HOOK: Once = Once::new();
-            // SAFETY: the handler takes nothing and does not unwind.
-            HOOK.call_once(|| _ = unsafe { libc::atexit(restore_at_exit) });
+            HOOK.call_once(|| kernel::at_exit(restore_at_exit));
         }
         let inode = (status.st_dev, status.st_ino);
         LEDGER.with(|ledger| ledger.borrow_mut().insert((inode, number), was_blocking));

@@ -1,4 +1,4 @@
-//! What sets kqueue apart.
+//! What sets macOS, FreeBSD and their kqueue apart.
 
 use std::io;
 use std::os::fd::RawFd;
@@ -26,4 +26,10 @@ pub fn is_always_ready(_descriptor: RawFd, status: &libc::stat) -> io::Result<bo
 pub fn is_watchable(status: &libc::stat) -> bool {
     let is_named_fifo = status.st_mode & libc::S_IFMT == libc::S_IFIFO && status.st_nlink > 0;
     !(cfg!(target_vendor = "apple") && is_named_fifo)
+}
+
+/// Has `handler` run when the process exits.
+pub fn at_exit(handler: extern "C" fn()) {
+    // SAFETY: the call only stores the pointer. The C library sees to a handler that is unloaded.
+    unsafe { libc::atexit(handler) };
 }
