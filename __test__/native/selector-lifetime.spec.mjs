@@ -19,6 +19,7 @@ import {
   setups,
 } from './selector/support.mjs';
 
+const onUnix = process.platform === 'win32' ? test.skip : test;
 const withProc = (title, body) => (canCount ? test : test.skip)(`${title} [needs /proc]`, body);
 
 /** A FIFO that is open in blocking mode. */
@@ -90,7 +91,13 @@ for (const setup of setups()) {
     t.true(isBlocking(fifo));
   });
 
-  (process.platform === 'win32' ? test.skip : test)(
+  if (setup.hostLibuv) {
+    onUnix(`a worker that blocks can be ended [needs uv_backend_fd] (${setup.name})`, async (t) => {
+      t.deepEqual(await scenario('endBlockedWorkers'), { status: 0, output: 'resting\nresting' });
+    });
+  }
+
+  onUnix(
     `running out of descriptors fails each step cleanly [needs ulimit] (${setup.name})`,
     async (t) => {
       const command = scenarioCommand('outOfDescriptors', setup);

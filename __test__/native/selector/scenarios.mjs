@@ -98,6 +98,38 @@ const scenarios = {
     parentPort.postMessage('waiting');
   },
 
+  async endBlockedWorkers(setup) {
+    const blocked = async () => {
+      const worker = start('blockForEver', setup);
+      const [polls] = await once(worker, 'message');
+      while (Atomics.load(polls, 0) === 0) await sleep(5);
+      // A message that the worker cannot get to must neither make it spin nor hide what follows.
+      worker.postMessage('unread');
+      await sleep(100);
+      console.log(Atomics.load(polls, 0) < 10 ? 'resting' : 'spinning');
+      return worker;
+    };
+    await (await blocked()).terminate();
+    await blocked();
+    process.exit(0);
+  },
+
+  async blockForEver(setup) {
+    const { selector, token, far } = waiting(setup);
+    const polls = new Int32Array(new SharedArrayBuffer(4));
+    parentPort.on('message', () => {});
+    // The loop that a blocking poll has watched must be able to watch the selector in its turn.
+    poll(selector, 1);
+    write(far, BYTE);
+    await hosted(selector, token);
+    selector.setHosted(null);
+    parentPort.postMessage(polls);
+    for (;;) {
+      Atomics.add(polls, 0, 1);
+      if (poll(selector, -1).some((each) => each !== token)) throw new Error('a stray event');
+    }
+  },
+
   /** A worker that has every kind of selector in mid-wait, or in a wake-up that never returns. */
   waitForEver({ all, foreign, stuck }) {
     for (const [index, setup] of all.entries()) {

@@ -86,6 +86,7 @@ export async function run([command, ...args], inherited = []) {
   const child = spawn(command, args, {
     stdio: ['ignore', 'pipe', 'pipe', ...inherited],
     timeout: 100_000,
+    killSignal: 'SIGKILL',
   });
   let output = '';
   for (const stream of [child.stdout, child.stderr]) {

@@ -6,8 +6,9 @@ use std::time::Duration;
 use std::{io, ptr};
 
 use napi::sys::{self, napi_env};
+use tidepoll_poll::RawDescriptor;
 use tidepoll_poll::selector::libuv::{Api, EventLoop, LibuvBackend};
-use tidepoll_poll::selector::{Backend, MioBackend, Selector};
+use tidepoll_poll::selector::{Backend, MioBackend, Selector, Tripwire};
 
 use super::bell::{Bell, Listener};
 use super::callback::{Callback, check};
@@ -74,6 +75,7 @@ impl Shared {
             hosting: None,
             selector: Selector::new(backend),
             spare: None,
+            tripwire: None,
             kind,
             env,
             shared: Rc::downgrade(self),
@@ -118,6 +120,16 @@ enum Host {
     Other { _hook: Teardown },
 }
 
+impl Host {
+    /// The descriptor of a worker's loop, where there is one.
+    fn worker_loop(&self) -> Option<RawDescriptor> {
+        match self {
+            Self::Libuv(host) if !host.is_default() => host.beacon()?.descriptor(),
+            _ => None,
+        }
+    }
+}
+
 struct Hosting {
     bell: Bell,
     wake: Rc<Callback>,
@@ -129,6 +141,8 @@ pub struct Session {
     pub selector: Selector,
     /// libuv's private loop, while the registrations are on the host's.
     spare: Option<Box<dyn Backend>>,
+    /// Lets a worker be terminated while it blocks.
+    tripwire: Option<Tripwire>,
     kind: Kind,
     env: napi_env,
     shared: Weak<Shared>,
@@ -139,11 +153,20 @@ pub struct Session {
 impl Session {
     #[inline]
     pub fn poll(&mut self, pairs: &mut [i32], timeout: Option<Duration>) -> io::Result<usize> {
-        let timeout = match self.hosting {
-            Some(_) => Some(Duration::ZERO),
-            None => timeout,
-        };
-        self.selector.poll(pairs, timeout)
+        if self.hosting.is_some() {
+            return self.selector.poll(pairs, Some(Duration::ZERO));
+        }
+        if self.tripwire.is_none()
+            && timeout != Some(Duration::ZERO)
+            && let Some(host) = self.host.worker_loop()
+        {
+            // Being short of descriptors is no reason to fail the wait. The next one tries again.
+            self.tripwire = Tripwire::set(&mut self.selector, host).ok();
+        }
+        match &mut self.tripwire {
+            Some(tripwire) => tripwire.poll(&mut self.selector, pairs, timeout),
+            None => self.selector.poll(pairs, timeout),
+        }
     }
 
     /// Puts the host's loop in charge. After an error, nothing has changed.
@@ -152,6 +175,9 @@ impl Session {
         if let Some(hosting) = &mut self.hosting {
             hosting.wake = wake;
             return Ok(());
+        }
+        if let Some(tripwire) = self.tripwire.take() {
+            tripwire.remove(&mut self.selector);
         }
         let (env, listener) = (self.env, Weak::clone(&self.shared));
         let bell = match &self.host {

@@ -14,9 +14,11 @@ mod mio_events;
 #[cfg_attr(windows, path = "windows/mod.rs")]
 mod sys;
 mod table;
+mod tripwire;
 
 pub use backend::{Backend, Capabilities, Event, Events, Key, Ready, Registration};
 pub use driver::{Ownership, Selector};
 pub use helper::Helper;
 pub use sys::{Beacon, MioBackend};
 pub use table::Token;
+pub use tripwire::Tripwire;

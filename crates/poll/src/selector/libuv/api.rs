@@ -96,6 +96,7 @@ macro_rules! functions {
 }
 
 functions! {
+    uv_default_loop: fn() -> Opaque;
     uv_loop_size: fn() -> usize;
     uv_loop_init: fn(Opaque) -> c_int;
     uv_loop_close: fn(Opaque) -> c_int;

@@ -197,7 +197,7 @@ impl Backend for LibuvBackend {
 
     fn beacon(&self) -> Option<Beacon> {
         match &self.driver {
-            Driver::Private(private) => private.beacon(),
+            Driver::Private(private) => private.event_loop.beacon(),
             Driver::Host(..) => None,
         }
     }

@@ -58,9 +58,16 @@ impl EventLoop {
         })
     }
 
-    /// The libuv that the loop belongs to.
-    pub fn api(&self) -> Api {
-        self.api
+    /// Whether this is its libuv's default loop, which in Node.js is the main thread's.
+    pub fn is_default(&self) -> bool {
+        // SAFETY: the call takes nothing.
+        self.raw == unsafe { (self.api.uv_default_loop)() }
+    }
+
+    /// What shows that the loop has an event, where libuv gives that out.
+    pub fn beacon(&self) -> Option<Beacon> {
+        // SAFETY: the loop is initialized.
+        sys::libuv_beacon(unsafe { (self.api.uv_backend_fd)(self.raw) })
     }
 
     fn run(&self, mode: c_int) {
@@ -112,11 +119,6 @@ impl PrivateLoop {
             Some(Duration::ZERO) => UV_RUN_NOWAIT,
             _ => UV_RUN_ONCE,
         });
-    }
-
-    pub fn beacon(&self) -> Option<Beacon> {
-        // SAFETY: the loop is initialized.
-        sys::libuv_beacon(unsafe { (self.event_loop.api.uv_backend_fd)(self.event_loop.raw) })
     }
 }
 

@@ -1,0 +1,69 @@
+//! Ends a blocking poll whenever something new happens on another event loop.
+
+use std::io;
+use std::time::Duration;
+
+use super::{Backend, Events, Key, MioBackend, Ownership, Ready, Registration, Selector, Token};
+use crate::RawDescriptor;
+
+/// A hidden registration of a selector, which makes its poll return early.
+///
+/// A host ends a worker by marking its JavaScript as terminated and then waking its loop. A worker
+/// that is blocked in a poll of its own would see neither, and the process could never exit.
+pub struct Tripwire {
+    /// Nobody runs the other loop meanwhile, so its descriptor stays readable. This turns that into
+    /// one report for each change, whatever the selector's own backend.
+    edges: MioBackend,
+    token: Token,
+    discarded: Events,
+}
+
+impl Tripwire {
+    /// `other` is the other loop's epoll or kqueue descriptor. That loop must not watch the
+    /// selector's beacon until this is removed.
+    pub fn set(selector: &mut Selector, other: RawDescriptor) -> io::Result<Self> {
+        let mut edges = MioBackend::new()?;
+        let own = edges.beacon().and_then(|beacon| beacon.descriptor());
+        let own = own.ok_or(io::ErrorKind::Unsupported)?;
+        edges.add(Registration {
+            key: Key::from_bits(0),
+            descriptor: other,
+            interest: Ready::READ,
+        })?;
+        Ok(Self {
+            token: selector.register(own, Ready::READ, Ownership::Foreign)?,
+            edges,
+            discarded: Events::new(),
+        })
+    }
+
+    /// [`Selector::poll`], with the tripwire's own report left out.
+    pub fn poll(
+        &mut self,
+        selector: &mut Selector,
+        pairs: &mut [i32],
+        timeout: Option<Duration>,
+    ) -> io::Result<usize> {
+        selector.arm(self.token, Ready::READ)?;
+        let count = selector.poll(pairs, timeout)?;
+        let own = self.token.0.cast_signed();
+        let mut kept = 0;
+        for index in 0..count {
+            if pairs[2 * index] != own {
+                pairs.copy_within(2 * index..2 * index + 2, 2 * kept);
+                kept += 1;
+            }
+        }
+        if kept < count {
+            // If this fails, the next poll only returns early once more.
+            let _ = self.edges.wait(&mut self.discarded, Some(Duration::ZERO));
+            self.discarded.clear();
+        }
+        Ok(kept)
+    }
+
+    /// Takes it out of the selector that it was set in.
+    pub fn remove(self, selector: &mut Selector) {
+        let _ = selector.deregister(self.token);
+    }
+}
