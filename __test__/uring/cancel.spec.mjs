@@ -3,7 +3,7 @@ import { Worker } from 'node:worker_threads';
 import koffi from 'koffi';
 import { IO, UringPoller } from 'tidepoll';
 import { connect, listen } from 'tidepoll/net';
-import { close, pipe, read, socketPair, write } from 'tidepoll/os';
+import { close, read, socketPair, write } from 'tidepoll/os';
 import { errorOf } from '../support/effects.mjs';
 import {
   cancel,
@@ -143,21 +143,6 @@ for (const busy of [false, true]) {
     await runtime.runPromise(release);
   });
 }
-
-testWithUring('a write ends though it is canceled just as a kernel thread takes it', (t) => {
-  const runtime = openRuntime(t);
-  const [, writer] = openPair(t, pipe);
-  fill(writer);
-  const blocked = runtime.runSync(IO.poller(UringPoller)).write(writer, abc);
-  // Only an owned loop turns fast enough to sweep the few microseconds that this takes.
-  const round = (turns) =>
-    IO.gen(function* () {
-      const fiber = yield* blocked.start;
-      for (let turn = 0; turn <= turns; turn++) yield* IO.sleep(0);
-      return yield* cancel(fiber);
-    });
-  for (let i = 0; i < 5000; i++) t.deepEqual(runtime.runSync(round(i % 20)), CANCELED);
-});
 
 testOnRing('a write to a blocking terminal that nobody reads can time out', function* (t, ring) {
   const [, terminal] = openPair(t, () => {

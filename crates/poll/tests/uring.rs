@@ -5,7 +5,7 @@
 use std::io::{ErrorKind, Read, Write};
 use std::os::fd::AsRawFd;
 use std::os::unix::net::UnixStream;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use tidepoll_poll::selector::{Backend, Events, Key, Ready, Registration};
 use tidepoll_poll::uring::{self, Operation};
@@ -110,4 +110,25 @@ fn a_completion_of_a_removed_poll_does_not_count_for_the_next() {
     second_peer.write_all(b"x").unwrap();
     ring.wait(&mut events, None).unwrap();
     assert_eq!(events[0].ready, Ready::READ);
+}
+
+#[test]
+fn a_write_ends_though_it_is_canceled_just_as_a_kernel_thread_takes_it() {
+    let Some(mut ring) = open() else { return };
+    let (mut near, _far) = pair();
+    while near.write(&[0; 4096]).is_ok() {}
+    let events = &mut Events::new();
+    // The window is far shorter than any sleep, so the cancel sweeps over it by spinning.
+    for round in 0..40_000 {
+        let write = Operation::Write(b"x", None);
+        let number = ring.completer().unwrap().start(near.as_raw_fd(), write);
+        ring.flush(events).unwrap();
+        let started = Instant::now();
+        while started.elapsed() < Duration::from_nanos(round * 7919 % 30_000) {}
+        ring.completer().unwrap().cancel(number).unwrap();
+        while ring.completer().unwrap().next_completion().is_none() {
+            assert!(started.elapsed().as_secs() < 20, "the cancel was lost");
+            ring.wait(events, Some(Duration::from_secs(1))).unwrap();
+        }
+    }
 }
