@@ -22,6 +22,8 @@ export interface Case {
   readonly title: string;
   /** Why it cannot run here, if it cannot. */
   readonly skip?: (options: ContractOptions, mode: Mode) => string | false;
+  /** What the timeout is multiplied by, for a case with much work. */
+  readonly patience?: number;
   run(rig: Rig): Promise<void>;
 }
 

@@ -79,14 +79,15 @@ export function contractCases(
   }
 
   return MODES.flatMap((mode) =>
-    CASES.map(({ title, skip, run }) => {
+    CASES.map(({ title, skip, patience = 1, run }) => {
       const reason = skip?.(options, mode);
       const fullTitle = `${system.name}, ${mode}: ${title}${reason ? ` (skipped: ${reason})` : ''}`;
       return {
         title: fullTitle,
         skipped: Boolean(reason),
         async run() {
-          if (!reason) await new Rig(system, mode, { ...options, timeout }).conduct(run);
+          if (reason) return;
+          await new Rig(system, mode, { ...options, timeout: patience * timeout }).conduct(run);
         },
       };
     }),

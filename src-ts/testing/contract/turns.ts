@@ -42,17 +42,21 @@ export const TURNS: readonly Case[] = [
     assert.equal(yield* IO.race(write.result, drain), true);
   }),
 
-  effectCase('1,000 descriptors that are ready at once are all served', function* (rig) {
-    const sockets = Array.from({ length: 1000 }, () => rig.open.mirror());
-    const reads: Operation<string>[] = [];
-    for (const fd of sockets) {
-      reads.push(yield* reading(yield* registerFileDescriptor(fd, READS), fd).started);
-    }
-    yield* until(() => reads.every(({ attempts }) => attempts > 0));
-    for (const fd of sockets) send(fd, `to ${fd}`);
-    const expected = sockets.map((fd) => `to ${fd}`);
-    assert.deepEqual(yield* IO.parTraverse(reads, (read) => read.result), expected);
-  }),
+  // Wine's server alone needs some 15 s of CPU time for this many requests on a completion port.
+  {
+    ...effectCase('1,000 descriptors that are ready at once are all served', function* (rig) {
+      const sockets = Array.from({ length: 1000 }, () => rig.open.mirror());
+      const reads: Operation<string>[] = [];
+      for (const fd of sockets) {
+        reads.push(yield* reading(yield* registerFileDescriptor(fd, READS), fd).started);
+      }
+      yield* until(() => reads.every(({ attempts }) => attempts > 0));
+      for (const fd of sockets) send(fd, `to ${fd}`);
+      const expected = sockets.map((fd) => `to ${fd}`);
+      assert.deepEqual(yield* IO.parTraverse(reads, (read) => read.result), expected);
+    }),
+    patience: 4,
+  },
 
   effectCase('a descriptor that is always ready starves nothing', function* (rig) {
     const { handle, reader, writer } = yield* rig.pipe();
