@@ -10,6 +10,7 @@ export async function writeReference(folder) {
     tsconfig: join(root, 'scripts/api/tsconfig.json'),
     readme: 'none',
     disableSources: true,
+    excludeExternals: true,
     logLevel: 'Warn',
     sortEntryPoints: false,
     validation: { notDocumented: true, invalidLink: true, notExported: false },
