@@ -1,13 +1,21 @@
 import { performance } from 'node:perf_hooks';
 import test from 'ava';
 import { createRuntime, Driver, IO, Resource, SleepSystem } from 'tidepoll';
-import { testOnEachSystem } from '../support/systems.mjs';
-import { openDriver, receive, send, sockets, staysIdle, until, waiting } from './support.mjs';
+import {
+  openDriver,
+  receive,
+  send,
+  sockets,
+  staysIdle,
+  testOnAnySystem,
+  until,
+  waiting,
+} from './support.mjs';
 
 const takeCodes = (t) => t.context.failures.splice(0).map(({ code }) => code);
 const nothing = () => {};
 
-testOnEachSystem('a timeout fires once, and never early', async (t, runtime) => {
+testOnAnySystem('a timeout fires once, and never early', async (t, runtime) => {
   const fired = [];
   const { driver } = await openDriver(runtime, {
     onTimeout: (library) => fired.push([library, performance.now() - start >= 20]),
@@ -19,7 +27,7 @@ testOnEachSystem('a timeout fires once, and never early', async (t, runtime) => 
   t.deepEqual(fired, [['the library', true]]);
 });
 
-testOnEachSystem('a timeout can be moved, cleared, and set from itself', async (t, runtime) => {
+testOnAnySystem('a timeout can be moved, cleared, and set from itself', async (t, runtime) => {
   let count = 0;
   const { driver } = await openDriver(runtime, {
     onTimeout: () => ++count < 3 && driver.setTimeout(-1),
@@ -38,7 +46,7 @@ testOnEachSystem('a timeout can be moved, cleared, and set from itself', async (
   t.is(count, 3);
 });
 
-testOnEachSystem('the release ends tasks, then the library, then watches', async (t, runtime) => {
+testOnAnySystem('the release ends tasks, then the library, then watches', async (t, runtime) => {
   const [fd] = sockets(t).pair();
   const log = [];
   const { driver, calls, release } = await openDriver(runtime, {
@@ -59,7 +67,7 @@ testOnEachSystem('the release ends tasks, then the library, then watches', async
   t.like(runtime.metrics(), { fibers: 0, registrations: 0 });
 });
 
-testOnEachSystem(
+testOnAnySystem(
   'callbacks after the release are reported, and do not throw',
   async (t, runtime) => {
     const [fd] = sockets(t).pair();
@@ -82,21 +90,18 @@ testOnEachSystem(
   },
 );
 
-testOnEachSystem(
-  'a callback after a shutdown without a release is reported',
-  async (t, runtime) => {
-    const [fd] = sockets(t).pair();
-    const { driver } = await openDriver(runtime, { onTimeout: nothing });
-    driver.watch(fd, { reads: true });
-    await waiting(runtime, 1);
-    await runtime.shutdown();
-    driver.watch(fd, { reads: true });
-    driver.setTimeout(0);
-    t.deepEqual(takeCodes(t), Array(2).fill('ERR_TIDEPOLL_CLOSED'));
-  },
-);
+testOnAnySystem('a callback after a shutdown without a release is reported', async (t, runtime) => {
+  const [fd] = sockets(t).pair();
+  const { driver } = await openDriver(runtime, { onTimeout: nothing });
+  driver.watch(fd, { reads: true });
+  await waiting(runtime, 1);
+  await runtime.shutdown();
+  driver.watch(fd, { reads: true });
+  driver.setTimeout(0);
+  t.deepEqual(takeCodes(t), Array(2).fill('ERR_TIDEPOLL_CLOSED'));
+});
 
-testOnEachSystem('bad announcements are reported, and change nothing', async (t, runtime) => {
+testOnAnySystem('bad announcements are reported, and change nothing', async (t, runtime) => {
   const { pair, shut } = sockets(t);
   const [[fd, peer], [closed]] = [pair(), pair()];
   const { driver, calls } = await openDriver(runtime, { onReady: () => receive(fd) });
@@ -116,7 +121,7 @@ testOnEachSystem('bad announcements are reported, and change nothing', async (t,
   t.deepEqual(calls, [`${fd} read`]);
 });
 
-testOnEachSystem('a handler that throws once is reported, and called again', async (t, runtime) => {
+testOnAnySystem('a handler that throws once is reported, and called again', async (t, runtime) => {
   const [fd, peer] = sockets(t).pair();
   const { driver, calls } = await openDriver(runtime, {
     onReady() {
@@ -129,7 +134,7 @@ testOnEachSystem('a handler that throws once is reported, and called again', asy
   t.is(t.context.failures.splice(0).length, 2);
 });
 
-testOnEachSystem('a handler that always throws does not spin', async (t, runtime) => {
+testOnAnySystem('a handler that always throws does not spin', async (t, runtime) => {
   const [fd] = sockets(t).pair();
   const error = new Error('always');
   const { driver } = await openDriver(runtime, {
@@ -143,7 +148,7 @@ testOnEachSystem('a handler that always throws does not spin', async (t, runtime
   t.deepEqual(t.context.failures.splice(0), [error, error]);
 });
 
-testOnEachSystem('a library that fails to open leaves nothing behind', async (t, runtime) => {
+testOnAnySystem('a library that fails to open leaves nothing behind', async (t, runtime) => {
   const [fd] = sockets(t).pair();
   const opening = openDriver(runtime, {
     open(driver) {
@@ -157,7 +162,7 @@ testOnEachSystem('a library that fails to open leaves nothing behind', async (t,
   t.like(runtime.metrics(), { fibers: 0, registrations: 0, timers: 0 });
 });
 
-testOnEachSystem('a library is served while registrations fail with EMFILE', async (t, base) => {
+testOnAnySystem('a library is served while registrations fail with EMFILE', async (t, base) => {
   let full = true;
   const emfile = Object.assign(new Error('too many open files'), { code: 'EMFILE' });
   const system = Object.create(base.system);
@@ -183,7 +188,7 @@ testOnEachSystem('a library is served while registrations fail with EMFILE', asy
   t.deepEqual(failures, [emfile]);
 });
 
-testOnEachSystem('an operation is aborted only if it has not been settled', async (t, runtime) => {
+testOnAnySystem('an operation is aborted only if it has not been settled', async (t, runtime) => {
   const log = [];
   const { driver, release } = await openDriver(runtime, { close: () => log.push('close') });
   const operation = (name, settle) =>

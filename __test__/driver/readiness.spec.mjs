@@ -1,9 +1,17 @@
 import { Driver, IO, Queue } from 'tidepoll';
 import { WOULD_BLOCK, write } from 'tidepoll/os';
-import { testOnEachSystem } from '../support/systems.mjs';
-import { openDriver, receive, send, sockets, staysIdle, until, waiting } from './support.mjs';
+import {
+  openDriver,
+  receive,
+  send,
+  sockets,
+  staysIdle,
+  testOnAnySystem,
+  until,
+  waiting,
+} from './support.mjs';
 
-testOnEachSystem('a library that takes one byte a call gets them all', async (t, runtime) => {
+testOnAnySystem('a library that takes one byte a call gets them all', async (t, runtime) => {
   const [fd, peer] = sockets(t).pair();
   let text = '';
   const { driver, calls } = await openDriver(runtime, { onReady: () => (text += receive(fd, 1)) });
@@ -19,36 +27,33 @@ testOnEachSystem('a library that takes one byte a call gets them all', async (t,
   t.is(calls.length, message.length);
 });
 
-testOnEachSystem(
-  'a library that writes a little each call fills the buffer',
-  async (t, runtime) => {
-    const [fd, peer] = sockets(t).pair();
-    const chunk = Buffer.alloc(32768);
-    const total = 16 * 2 ** 20;
-    let [sent, received, blocked] = [0, 0, 0];
-    const { driver } = await openDriver(runtime, {
-      onReady(_, direction) {
-        if (direction === 'read') {
-          received += receive(peer, 65536).length;
-          return;
-        }
-        const count = write(fd, chunk.subarray(0, total - sent));
-        if (count === WOULD_BLOCK) blocked++;
-        else sent += count;
-        if (sent === total) driver.unwatch(fd);
-      },
-    });
-    driver.watch(fd, { writes: true });
-    await waiting(runtime, 1);
-    t.true(sent > chunk.length && sent < total);
+testOnAnySystem('a library that writes a little each call fills the buffer', async (t, runtime) => {
+  const [fd, peer] = sockets(t).pair();
+  const chunk = Buffer.alloc(32768);
+  const total = 16 * 2 ** 20;
+  let [sent, received, blocked] = [0, 0, 0];
+  const { driver } = await openDriver(runtime, {
+    onReady(_, direction) {
+      if (direction === 'read') {
+        received += receive(peer, 65536).length;
+        return;
+      }
+      const count = write(fd, chunk.subarray(0, total - sent));
+      if (count === WOULD_BLOCK) blocked++;
+      else sent += count;
+      if (sent === total) driver.unwatch(fd);
+    },
+  });
+  driver.watch(fd, { writes: true });
+  await waiting(runtime, 1);
+  t.true(sent > chunk.length && sent < total);
 
-    driver.watch(peer, { reads: true });
-    await until(() => received === total);
-    t.is(blocked, 0);
-  },
-);
+  driver.watch(peer, { reads: true });
+  await until(() => received === total);
+  t.is(blocked, 0);
+});
 
-testOnEachSystem('a descriptor that stays ready starves nobody', async (t, runtime) => {
+testOnAnySystem('a descriptor that stays ready starves nobody', async (t, runtime) => {
   const { pair } = sockets(t);
   const [[busy, busyPeer], [other, otherPeer]] = [pair(), pair()];
   let timeouts = 0;
@@ -68,7 +73,7 @@ testOnEachSystem('a descriptor that stays ready starves nobody', async (t, runti
   t.deepEqual(new Set(calls), new Set([`${busy} read`, `${busy} write`, `${other} read`]));
 });
 
-testOnEachSystem('a slow library gives way to the host after a few calls', async (t, runtime) => {
+testOnAnySystem('a slow library gives way to the host after a few calls', async (t, runtime) => {
   const [fd] = sockets(t).pair();
   const { driver, calls } = await openDriver(runtime, {
     onReady: () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 3),
@@ -79,7 +84,7 @@ testOnEachSystem('a slow library gives way to the host after a few calls', async
   t.true(calls.length < 20, `${calls.length} calls in a row`);
 });
 
-testOnEachSystem('a hang-up counts as ready', async (t, runtime) => {
+testOnAnySystem('a hang-up counts as ready', async (t, runtime) => {
   const { pair, shut } = sockets(t);
   const [fd, peer] = pair();
   const seen = [];
@@ -97,7 +102,7 @@ testOnEachSystem('a hang-up counts as ready', async (t, runtime) => {
   t.deepEqual(seen, ['']);
 });
 
-testOnEachSystem('interest that changes inside the callback holds at once', async (t, runtime) => {
+testOnAnySystem('interest that changes inside the callback holds at once', async (t, runtime) => {
   const [fd, peer] = sockets(t).pair();
   const plan = [{ writes: true }, { reads: true }, { writes: true }, {}];
   const { driver, calls } = await openDriver(runtime, {
@@ -111,7 +116,7 @@ testOnEachSystem('interest that changes inside the callback holds at once', asyn
   t.is(runtime.metrics().registrations, 0);
 });
 
-testOnEachSystem('an unwatch inside a callback stops the rest of the batch', async (t, runtime) => {
+testOnAnySystem('an unwatch inside a callback stops the rest of the batch', async (t, runtime) => {
   const { pair } = sockets(t);
   const pairs = [pair(), pair(), pair()];
   const { driver, calls } = await openDriver(runtime, {
@@ -128,7 +133,7 @@ testOnEachSystem('an unwatch inside a callback stops the rest of the batch', asy
   t.is(runtime.metrics().registrations, 0);
 });
 
-testOnEachSystem('of several announcements in a row the last counts', async (t, runtime) => {
+testOnAnySystem('of several announcements in a row the last counts', async (t, runtime) => {
   const [fd, peer] = sockets(t).pair();
   const { driver, calls } = await openDriver(runtime, { onReady: () => receive(fd) });
   driver.watch(fd, { writes: true });
@@ -143,7 +148,7 @@ testOnEachSystem('of several announcements in a row the last counts', async (t, 
   t.is(runtime.metrics().registrations, 1);
 });
 
-testOnEachSystem('a library is driven under runSync too', (t, runtime) => {
+testOnAnySystem('a library is driven under runSync too', (t, runtime) => {
   const [fd, peer] = sockets(t).pair();
   const text = runtime.runSync(
     IO.gen(function* () {

@@ -1,10 +1,18 @@
 import { setTimeout as pause } from 'node:timers/promises';
 import koffi from 'koffi';
 import { close, pipe } from 'tidepoll/os';
-import { testOnEachSystem } from '../support/systems.mjs';
-import { openDriver, receive, send, sockets, staysIdle, until, waiting } from './support.mjs';
+import {
+  openDriver,
+  receive,
+  send,
+  sockets,
+  staysIdle,
+  testOnAnySystem,
+  until,
+  waiting,
+} from './support.mjs';
 
-testOnEachSystem('a descriptor closed inside the callback drops out', async (t, runtime) => {
+testOnAnySystem('a descriptor closed inside the callback drops out', async (t, runtime) => {
   const { pair, shut, reopen } = sockets(t);
   const [fd, peer] = pair();
   let strangersPeer;
@@ -28,7 +36,7 @@ testOnEachSystem('a descriptor closed inside the callback drops out', async (t, 
   t.is(receive(fd), 'not for the library');
 });
 
-testOnEachSystem('a descriptor closed in another call drops out', async (t, runtime) => {
+testOnAnySystem('a descriptor closed in another call drops out', async (t, runtime) => {
   const { pair, shut } = sockets(t);
   const [fd, peer] = pair();
   const { driver, calls } = await openDriver(runtime);
@@ -41,7 +49,7 @@ testOnEachSystem('a descriptor closed in another call drops out', async (t, runt
   t.is(runtime.metrics().registrations, 0);
 });
 
-testOnEachSystem("events of a file closed behind the driver's back", async (t, runtime) => {
+testOnAnySystem("events of a file closed behind the driver's back", async (t, runtime) => {
   const { pair, shut } = sockets(t);
   const [fd, peer] = pair();
   const { driver, calls } = await openDriver(runtime);
@@ -55,7 +63,7 @@ testOnEachSystem("events of a file closed behind the driver's back", async (t, r
   t.deepEqual(calls, []);
 });
 
-testOnEachSystem('a descriptor closed right after it was announced', async (t, runtime) => {
+testOnAnySystem('a descriptor closed right after it was announced', async (t, runtime) => {
   const { pair, shut } = sockets(t);
   const [fd] = pair();
   const { driver, calls } = await openDriver(runtime);
@@ -106,7 +114,7 @@ const announcements = {
 for (const [kind, make] of Object.entries(kinds)) {
   for (const [how, announce] of Object.entries(announcements)) {
     for (const place of ['its own callback', "another's callback", 'a timeout', 'a call']) {
-      testOnEachSystem(`a ${kind}'s number is reused in ${place} ${how}`, async (t, runtime) => {
+      testOnAnySystem(`a ${kind}'s number is reused in ${place} ${how}`, async (t, runtime) => {
         const { pair, replace } = make(t);
         const [[fd, oldPeer], [other, otherPeer]] = [pair(), pair()];
         let newPeer;
@@ -141,7 +149,7 @@ for (const [kind, make] of Object.entries(kinds)) {
     }
   }
 
-  testOnEachSystem(`a replaced ${kind} that hangs up causes no spin`, async (t, runtime) => {
+  testOnAnySystem(`a replaced ${kind} that hangs up causes no spin`, async (t, runtime) => {
     const { pair, shut, replace } = make(t);
     const [fd, oldPeer] = pair();
     const { driver, calls } = await openDriver(runtime);

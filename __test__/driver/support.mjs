@@ -1,6 +1,16 @@
 import { setTimeout as pause } from 'node:timers/promises';
 import { Driver } from 'tidepoll';
 import { close, read, socketPair, WOULD_BLOCK, write } from 'tidepoll/os';
+import { descriptorSystems, testOnEachSystem } from '../support/systems.mjs';
+
+const systems = [...descriptorSystems];
+if (process.platform !== 'win32') {
+  const { PollSystem } = await import('../../examples/poll-system.mjs');
+  systems.push({ name: PollSystem.name, system: PollSystem });
+}
+
+/** As `testOnEachSystem`, and on the example of a third party's system too. */
+export const testOnAnySystem = (title, body) => testOnEachSystem(title, body, systems);
 
 /** Opens a driver for the rest of the test. `calls` lists each `onReady` as "fd direction". */
 export async function openDriver(runtime, { onReady, ...handlers } = {}) {

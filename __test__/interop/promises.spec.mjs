@@ -4,8 +4,7 @@ import { promisify } from 'node:util';
 import test from 'ava';
 import { read, write } from 'tidepoll/os';
 import { WOULD_BLOCK, watchDescriptor } from 'tidepoll/promises';
-import { receive, send, sockets, staysIdle, waiting } from '../driver/support.mjs';
-import { testOnEachSystem } from '../support/systems.mjs';
+import { receive, send, sockets, staysIdle, testOnAnySystem, waiting } from '../driver/support.mjs';
 
 const CLOSED = { code: 'ERR_TIDEPOLL_CLOSED' };
 const INVALID = { code: 'ERR_TIDEPOLL_INVALID_ARGUMENT' };
@@ -15,7 +14,7 @@ async function watchedPair(t, runtime, interest = { reads: true }) {
   return { fd, peer, watcher: await watchDescriptor(fd, { ...interest, runtime }) };
 }
 
-testOnEachSystem('readable waits for data, and again only once it is read', async (t, runtime) => {
+testOnAnySystem('readable waits for data, and again only once it is read', async (t, runtime) => {
   const { fd, peer, watcher } = await watchedPair(t, runtime);
   let text = '';
   const reading = (async () => {
@@ -33,7 +32,7 @@ testOnEachSystem('readable waits for data, and again only once it is read', asyn
   t.is(text, 'one byte at a time.');
 });
 
-testOnEachSystem('readable resolves at the end of the stream', async (t, runtime) => {
+testOnAnySystem('readable resolves at the end of the stream', async (t, runtime) => {
   const { pair, shut } = sockets(t);
   const [fd, peer] = pair();
   const watcher = await watchDescriptor(fd, { reads: true, runtime });
@@ -44,7 +43,7 @@ testOnEachSystem('readable resolves at the end of the stream', async (t, runtime
   t.is(receive(fd), '');
 });
 
-testOnEachSystem('pollWrite and pollRead carry more than the buffers hold', async (t, runtime) => {
+testOnAnySystem('pollWrite and pollRead carry more than the buffers hold', async (t, runtime) => {
   const { fd, peer, watcher } = await watchedPair(t, runtime, { writes: true });
   const peerWatcher = await watchDescriptor(peer, { reads: true, runtime });
   const sent = Buffer.alloc(16 * 2 ** 20, 'a pattern of 23 letters');
@@ -60,7 +59,7 @@ testOnEachSystem('pollWrite and pollRead carry more than the buffers hold', asyn
   t.true(received.equals(sent));
 });
 
-testOnEachSystem('an attempt is tried first, and what it throws rejects', async (t, runtime) => {
+testOnAnySystem('an attempt is tried first, and what it throws rejects', async (t, runtime) => {
   const { watcher } = await watchedPair(t, runtime);
   t.is(await watcher.pollRead(() => 'buffered'), 'buffered');
   t.is(await watcher.pollRead(() => undefined), undefined);
@@ -75,7 +74,7 @@ testOnEachSystem('an attempt is tried first, and what it throws rejects', async 
   );
 });
 
-testOnEachSystem('data that comes during an async attempt is not missed', async (t, runtime) => {
+testOnAnySystem('data that comes during an async attempt is not missed', async (t, runtime) => {
   const { fd, peer, watcher } = await watchedPair(t, runtime);
   const text = await watcher.pollRead(async () => {
     const result = receive(fd);
@@ -87,7 +86,7 @@ testOnEachSystem('data that comes during an async attempt is not missed', async 
   t.is(text, 'x');
 });
 
-testOnEachSystem('an abort ends the wait, and the watcher stays usable', async (t, runtime) => {
+testOnAnySystem('an abort ends the wait, and the watcher stays usable', async (t, runtime) => {
   const { fd, peer, watcher } = await watchedPair(t, runtime);
   const controller = new AbortController();
   const { signal } = controller;
@@ -104,7 +103,7 @@ testOnEachSystem('an abort ends the wait, and the watcher stays usable', async (
   );
 });
 
-testOnEachSystem('a result is delivered though the signal aborts meanwhile', async (t, runtime) => {
+testOnAnySystem('a result is delivered though the signal aborts meanwhile', async (t, runtime) => {
   const { watcher } = await watchedPair(t, runtime);
   for (const finish of [(value) => value, nextTurn]) {
     const controller = new AbortController();
@@ -116,7 +115,7 @@ testOnEachSystem('a result is delivered though the signal aborts meanwhile', asy
   }
 });
 
-testOnEachSystem('a loop on a ready descriptor lets the host run', async (t, runtime) => {
+testOnAnySystem('a loop on a ready descriptor lets the host run', async (t, runtime) => {
   const { watcher } = await watchedPair(t, runtime, { writes: true });
   let hostRan = false;
   setTimeout(() => (hostRan = true), 1);
@@ -124,7 +123,7 @@ testOnEachSystem('a loop on a ready descriptor lets the host run', async (t, run
   t.true(hostRan);
 });
 
-testOnEachSystem('disposing rejects waits, and leaves the descriptor open', async (t, runtime) => {
+testOnAnySystem('disposing rejects waits, and leaves the descriptor open', async (t, runtime) => {
   const { fd, watcher } = await watchedPair(t, runtime);
   const pending = t.throwsAsync(watcher.readable(), CLOSED);
   await waiting(runtime, 1);
@@ -136,7 +135,7 @@ testOnEachSystem('disposing rejects waits, and leaves the descriptor open', asyn
   t.is(receive(fd), undefined);
 });
 
-testOnEachSystem('a shutdown rejects waits, and closing still works', async (t, runtime) => {
+testOnAnySystem('a shutdown rejects waits, and closing still works', async (t, runtime) => {
   const { watcher } = await watchedPair(t, runtime);
   const pending = t.throwsAsync(watcher.readable(), { code: 'ERR_TIDEPOLL_CANCELED' });
   await waiting(runtime, 1);
@@ -145,7 +144,7 @@ testOnEachSystem('a shutdown rejects waits, and closing still works', async (t, 
   await t.notThrowsAsync(watcher.close());
 });
 
-testOnEachSystem('bad arguments reject with their cause', async (t, runtime) => {
+testOnAnySystem('bad arguments reject with their cause', async (t, runtime) => {
   const { fd, watcher } = await watchedPair(t, runtime);
   await t.throwsAsync(watchDescriptor(fd), INVALID);
   await t.throwsAsync(watchDescriptor(fd, { runtime }), INVALID);

@@ -16,8 +16,8 @@ if (descriptorSystems.length === 0) {
  * What the runtime reports lands in `t.context.failures`. A test that expects a report takes it out
  * of there, because any that is left fails the test.
  */
-export function testOnEachSystem(title, body) {
-  for (const { name, system } of descriptorSystems) {
+export function testOnEachSystem(title, body, chosen = descriptorSystems) {
+  for (const { name, system } of chosen) {
     test(`${name}: ${title}`, async (t) => {
       const failures = [];
       t.context = { failures };

@@ -10,14 +10,14 @@
  *
  * Where the syntax `await using` is missing, call `watcher.close()` in a `finally` block.
  *
- * @module
+ * @module tidepoll/promises
  */
 
 import { checkObject } from '../checks.js';
 import { type Either, left, right } from '../effect/either.js';
 import { IO } from '../effect/io.js';
 import type { RunOptions } from '../effect/promise.js';
-import { type CodedError, invalidArgument } from '../errors.js';
+import { invalidArgument } from '../errors.js';
 import { WOULD_BLOCK } from '../os/descriptors.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { defaultRuntime } from '../systems/default.js';
@@ -26,6 +26,7 @@ import {
   registerFileDescriptor,
 } from '../systems/file-descriptor-poller.js';
 import { runningProbe } from '../systems/probe.js';
+import { ignoreShutdown } from './shutdown.js';
 
 export { WOULD_BLOCK };
 
@@ -151,10 +152,4 @@ function operation<A>(
   return direction === 'read'
     ? handle.pollReadRec(undefined, step)
     : handle.pollWriteRec(undefined, step);
-}
-
-/** A runtime that shuts down frees its registrations itself. */
-function ignoreShutdown(error: unknown): void {
-  const { code } = error as CodedError;
-  if (code !== 'ERR_TIDEPOLL_CLOSED' && code !== 'ERR_TIDEPOLL_CANCELED') throw error;
 }
