@@ -3,7 +3,6 @@ import { join } from 'node:path';
 import test from 'ava';
 import { IO } from 'tidepoll';
 import { errorOf } from '../support/effects.mjs';
-import { testOnEachSystem } from '../support/systems.mjs';
 import {
   findFile,
   freePort,
@@ -11,6 +10,7 @@ import {
   loadExample,
   scratchDirectory,
   startServer,
+  testOnAnySystem,
 } from './support.mjs';
 
 const [ENOTFOUND, ETIMEOUT] = [4, 12];
@@ -53,7 +53,7 @@ if (example) {
   const withResolver = (runtime, options, f) =>
     runtime.runPromise(example.resolver(address, options).use(({ resolve4 }) => f(resolve4)));
 
-  testOnEachSystem('1,000 look-ups run at once', async (t, runtime) => {
+  testOnAnySystem('1,000 look-ups run at once', async (t, runtime) => {
     // So many datagrams overflow a socket's buffer, and c-ares has to ask again for those.
     const answers = await withResolver(runtime, { timeout: 100, tries: 9 }, (resolve4) =>
       IO.parTraverse(hosts, ([, name]) => resolve4(name)),
@@ -65,7 +65,7 @@ if (example) {
     t.like(runtime.metrics(), { fibers: 0, registrations: 0, timers: 0 });
   });
 
-  testOnEachSystem(
+  testOnAnySystem(
     'one look-up after another works, though each reopens the socket',
     async (t, runtime) => {
       const some = hosts.slice(0, 50);
@@ -80,12 +80,12 @@ if (example) {
     },
   );
 
-  testOnEachSystem('an unknown name gives NXDOMAIN', async (t, runtime) => {
+  testOnAnySystem('an unknown name gives NXDOMAIN', async (t, runtime) => {
     const error = await withResolver(runtime, {}, (resolve4) => errorOf(resolve4('nobody.test')));
     t.is(error.aresStatus, ENOTFOUND);
   });
 
-  testOnEachSystem('a silent server gives a timeout', async (t, runtime) => {
+  testOnAnySystem('a silent server gives a timeout', async (t, runtime) => {
     server.child.kill('SIGSTOP');
     t.teardown(() => server.child.kill('SIGCONT'));
     const error = await withResolver(runtime, { timeout: 20, tries: 2 }, (resolve4) =>
@@ -94,7 +94,7 @@ if (example) {
     t.is(error.aresStatus, ETIMEOUT);
   });
 
-  testOnEachSystem('a truncated answer is asked for again over TCP', async (t, runtime) => {
+  testOnAnySystem('a truncated answer is asked for again over TCP', async (t, runtime) => {
     const answer = await withResolver(runtime, {}, (resolve4) => resolve4('many.test'));
     t.deepEqual(answer.toSorted(), manyAddresses.toSorted());
   });

@@ -3,8 +3,14 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { IO } from 'tidepoll';
 import { errorOf } from '../support/effects.mjs';
-import { testOnEachSystem } from '../support/systems.mjs';
-import { freePort, hasLibrary, loadExample, staysIdle, until } from './support.mjs';
+import {
+  freePort,
+  hasLibrary,
+  loadExample,
+  staysIdle,
+  testOnAnySystem,
+  until,
+} from './support.mjs';
 
 const COULDNT_CONNECT = 7;
 const example = await loadExample('curl', { libcurl4: hasLibrary('libcurl.so.4', 'curl_version') });
@@ -29,7 +35,7 @@ async function serveEndless(t) {
 if (example) {
   const { curl } = example;
 
-  testOnEachSystem('200 transfers run at once', async (t, runtime) => {
+  testOnAnySystem('200 transfers run at once', async (t, runtime) => {
     const paths = Array.from({ length: 200 }, (_, i) => `/${i}`);
     const held = [];
     // Nobody is answered until all have asked.
@@ -47,14 +53,14 @@ if (example) {
     t.like(runtime.metrics(), { fibers: 0, registrations: 0, timers: 0 });
   });
 
-  testOnEachSystem('a 50 MB body arrives intact', async (t, runtime) => {
+  testOnAnySystem('a 50 MB body arrives intact', async (t, runtime) => {
     const sent = randomBytes(50_000_000);
     const url = await serve(t, (_, response) => response.end(sent));
     const { body } = await runtime.runPromise(curl.use(({ get }) => get(url)));
     t.true(body.equals(sent));
   });
 
-  testOnEachSystem('a refused connection fails its transfer alone', async (t, runtime) => {
+  testOnAnySystem('a refused connection fails its transfer alone', async (t, runtime) => {
     const url = await serve(t, (_, response) => response.writeHead(404).end());
     const refusing = `http://127.0.0.1:${await freePort()}`;
     const [error, response] = await runtime.runPromise(
@@ -64,7 +70,7 @@ if (example) {
     t.like(response, { status: 404, body: { length: 0 } });
   });
 
-  testOnEachSystem('a cancel in mid-transfer closes the connection', async (t, runtime) => {
+  testOnAnySystem('a cancel in mid-transfer closes the connection', async (t, runtime) => {
     const { url, held } = await serveEndless(t);
     const [{ get }, release] = await runtime.runPromise(curl.allocated);
     const transfer = await runtime.runPromise(get(`${url}/endless`).start);
@@ -77,7 +83,7 @@ if (example) {
     await runtime.runPromise(release);
   });
 
-  testOnEachSystem('a release in mid-transfer fails the transfer', async (t, runtime) => {
+  testOnAnySystem('a release in mid-transfer fails the transfer', async (t, runtime) => {
     const { url, held } = await serveEndless(t);
     const [{ get }, release] = await runtime.runPromise(curl.allocated);
     const failure = runtime.runPromise(errorOf(get(`${url}/endless`)));

@@ -2,14 +2,20 @@ import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { constants } from 'node:os';
 import { join } from 'node:path';
 import { errorOf } from '../support/effects.mjs';
-import { testOnEachSystem } from '../support/systems.mjs';
-import { hasLibrary, loadExample, scratchDirectory, staysIdle, until } from './support.mjs';
+import {
+  hasLibrary,
+  loadExample,
+  scratchDirectory,
+  staysIdle,
+  testOnAnySystem,
+  until,
+} from './support.mjs';
 
 const inotify = await loadExample('inotify', { libc6: hasLibrary('libc.so.6', 'inotify_init1') });
 const pidfd = await loadExample('pidfd', { 'libc6 (2.36)': hasLibrary('libc.so.6', 'pidfd_open') });
 
 if (inotify) {
-  testOnEachSystem('file events wake a fiber, in order', async (t, runtime) => {
+  testOnAnySystem('file events wake a fiber, in order', async (t, runtime) => {
     const directory = scratchDirectory();
     const [next, release] = await runtime.runPromise(inotify.watchDirectory(directory).allocated);
     const first = runtime.runPromise(next);
@@ -24,7 +30,7 @@ if (inotify) {
     await runtime.runPromise(release);
   });
 
-  testOnEachSystem('a directory that is missing cannot be watched', async (t, runtime) => {
+  testOnAnySystem('a directory that is missing cannot be watched', async (t, runtime) => {
     const missing = inotify.watchDirectory(join(scratchDirectory(), 'missing'));
     t.is((await runtime.runPromise(errorOf(missing.allocated))).code, 'ENOENT');
   });
@@ -40,13 +46,13 @@ if (pidfd) {
     return { fiber, pid: Number(readFileSync(file, 'utf8')) };
   };
 
-  testOnEachSystem("a child's exit gives its status", async (t, runtime) => {
+  testOnAnySystem("a child's exit gives its status", async (t, runtime) => {
     t.deepEqual(await runtime.runPromise(pidfd.run('sh', '-c', 'exit 3')), { status: 3 });
     t.deepEqual(runtime.runSync(pidfd.run('true')), { status: 0 });
     t.is((await runtime.runPromise(errorOf(pidfd.run('/no/such/program')))).code, 'ENOENT');
   });
 
-  testOnEachSystem('the wait is idle until the child ends', async (t, runtime) => {
+  testOnAnySystem('the wait is idle until the child ends', async (t, runtime) => {
     const { fiber, pid } = await startSleeper(runtime);
     await staysIdle(t, runtime);
     process.kill(pid, 'SIGTERM');
@@ -54,7 +60,7 @@ if (pidfd) {
     t.deepEqual(value, { signal: constants.signals.SIGTERM });
   });
 
-  testOnEachSystem('a cancel kills the child and leaves no zombie', async (t, runtime) => {
+  testOnAnySystem('a cancel kills the child and leaves no zombie', async (t, runtime) => {
     const { fiber, pid } = await startSleeper(runtime);
     await runtime.runPromise(fiber.cancel);
     t.false(existsSync(`/proc/${pid}`));

@@ -4,7 +4,6 @@ import { dirname, join } from 'node:path';
 import test from 'ava';
 import { IO } from 'tidepoll';
 import { errorOf } from '../support/effects.mjs';
-import { testOnEachSystem } from '../support/systems.mjs';
 import {
   findFile,
   freePort,
@@ -13,6 +12,7 @@ import {
   scratchDirectory,
   startServer,
   staysIdle,
+  testOnAnySystem,
 } from './support.mjs';
 
 const VERSIONS = '/usr/lib/postgresql';
@@ -63,7 +63,7 @@ if (example) {
   const connect = (where = `hostaddr=127.0.0.1 port=${port}`) =>
     example.connect(`${where} user=tester dbname=postgres sslmode=disable gssencmode=disable`);
 
-  testOnEachSystem('it connects, and queries take turns', async (t, runtime) => {
+  testOnAnySystem('it connects, and queries take turns', async (t, runtime) => {
     const [sum, error, nulls] = await runtime.runPromise(
       connect().use(({ query }) =>
         IO.parTraverse(
@@ -82,7 +82,7 @@ if (example) {
     t.like(runtime.metrics(), { fibers: 0, registrations: 0, timers: 0 });
   });
 
-  testOnEachSystem(
+  testOnAnySystem(
     'a refusal fails the connection, or leads to the next host',
     async (t, runtime) => {
       const refusing = await freePort();
@@ -95,7 +95,7 @@ if (example) {
     },
   );
 
-  testOnEachSystem('a large result and a large parameter arrive intact', async (t, runtime) => {
+  testOnAnySystem('a large result and a large parameter arrive intact', async (t, runtime) => {
     const sql = "select i, lpad(i::text, 200, '.') from generate_series(1, 100000) i";
     const [rows, lengths] = await runtime.runPromise(
       connect().use(({ query }) =>
@@ -107,12 +107,12 @@ if (example) {
     t.deepEqual(lengths, [['20000000']]);
   });
 
-  testOnEachSystem('COPY ends the connection with an error', async (t, runtime) => {
+  testOnAnySystem('COPY ends the connection with an error', async (t, runtime) => {
     const copy = connect().use(({ query }) => query('copy (select 1) to stdout'));
     await t.throwsAsync(runtime.runPromise(copy), { message: 'COPY is not wrapped' });
   });
 
-  testOnEachSystem('NOTIFY wakes an idle connection that listens', async (t, runtime) => {
+  testOnAnySystem('NOTIFY wakes an idle connection that listens', async (t, runtime) => {
     const [listener, release] = await runtime.runPromise(connect().allocated);
     await runtime.runPromise(listener.query('listen news'));
     const next = runtime.runPromise(listener.notification);
@@ -122,7 +122,7 @@ if (example) {
     await runtime.runPromise(release);
   });
 
-  testOnEachSystem(
+  testOnAnySystem(
     'a server killed in mid-query fails everything that waits',
     async (t, runtime) => {
       const running = "select pid from pg_stat_activity where wait_event = 'PgSleep'";

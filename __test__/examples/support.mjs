@@ -8,7 +8,7 @@ import test from 'ava';
 import koffi from 'koffi';
 import { until } from '../driver/support.mjs';
 
-export { staysIdle, until } from '../driver/support.mjs';
+export { staysIdle, testOnAnySystem, until } from '../driver/support.mjs';
 
 /**
  * Imports an example, given whether each Debian package that its tests need is there. Without one
