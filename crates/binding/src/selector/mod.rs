@@ -3,13 +3,14 @@
 mod bell;
 mod callback;
 mod session;
+mod shortcuts;
 mod teardown;
 mod thread_safe;
 
 use std::rc::Rc;
 use std::time::Duration;
 
-use napi::bindgen_prelude::Function;
+use napi::bindgen_prelude::{Function, This};
 use napi::{Env, JsValue, Result};
 use napi_derive::napi;
 use tidepoll_poll::errno::{self, EBADF, EINVAL};
@@ -49,6 +50,7 @@ pub fn provoke_panic(env: Env, in_callback: bool) {
 /// A negative result is a libuv error number. It is `EBADF` for a token that is not registered, and
 /// for any call before `open` or after `close`.
 #[napi]
+#[derive(Clone)]
 pub struct Selector {
     kind: Kind,
     shared: Rc<Shared>,
@@ -75,8 +77,9 @@ impl Selector {
     /// the host has a real libuv, as Node.js and Electron do. Without it no `uv_*` function of the
     /// host is called.
     #[napi(catch_unwind)]
-    pub fn open(&self, env: Env, host_libuv: bool) -> i32 {
-        errno::status(self.shared.open(env.raw(), self.kind, host_libuv))
+    pub fn open(&self, env: Env, this: This, host_libuv: bool) -> i32 {
+        let installed = shortcuts::install(env.raw(), this.object.raw(), self);
+        errno::status(installed.and_then(|()| self.shared.open(env.raw(), self.kind, host_libuv)))
     }
 
     /// 1 if `arm` has to precede each wait, plus 2 if a short TCP read shows that the socket is
