@@ -1,13 +1,15 @@
 // The addon's selector under the host's loop. What needs no host is tested by cargo.
 
-import { closeSync, openSync } from 'node:fs';
+import { closeSync, existsSync, openSync, readdirSync, readFileSync } from 'node:fs';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import test from 'ava';
 import { close, read, socketPair, write } from 'tidepoll/os';
 import {
   BYTE,
   block,
+  canCount,
   hosted,
+  OWNED,
   open,
   outcome,
   poll,
@@ -23,6 +25,42 @@ async function costOfResting() {
   const { user, system } = process.cpuUsage(before);
   return (user + system) / 1000;
 }
+
+/** Whether some epoll of this process watches `descriptor`. */
+function isInEpoll(descriptor) {
+  const entry = new RegExp(`^tfd: +${descriptor} `, 'm');
+  // The listing's own descriptor is closed by now.
+  const all = readdirSync('/proc/self/fdinfo').filter((it) =>
+    existsSync(`/proc/self/fdinfo/${it}`),
+  );
+  return all.some((it) => entry.test(readFileSync(`/proc/self/fdinfo/${it}`, 'utf8')));
+}
+
+(canCount ? test : test.skip)(
+  'libuv goes on watching a socket that is read late, but not one that is left [needs /proc]',
+  async (t) => {
+    const selector = open({ kind: 'libuv', hostLibuv: true });
+    const [near, far] = socketPair();
+    t.teardown(() => {
+      selector.close();
+      close(far);
+    });
+    const token = selector.register(near, READ | OWNED);
+    const ignoreFor = async (turns) => {
+      selector.arm(token, READ);
+      write(far, BYTE);
+      await hosted(selector, token);
+      for (let turn = 0; turn < turns; turn++) await nextTurn();
+    };
+    for (let message = 0; message < 10; message++) {
+      await ignoreFor(3);
+      t.true(isInEpoll(near));
+      read(near, new Uint8Array(1));
+    }
+    await ignoreFor(20);
+    t.false(isInEpoll(near));
+  },
+);
 
 for (const setup of setups()) {
   /** `body` gets a selector, and a function that gives a registered socket which awaits a read. */

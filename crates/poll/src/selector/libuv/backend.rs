@@ -11,12 +11,19 @@ use super::{Api, EventLoop, Poll, Polled, Waker};
 use crate::RawDescriptor;
 use crate::selector::{Backend, Beacon, Capabilities, Event, Events, Key, Ready, Registration};
 
-/// What the handles' callbacks leave for the backend.
+/// How many reports in a row that nobody awaits cost about as much as to stop a watch and start it
+/// again. A loop that is behind with its fibers gets them for sockets that it is about to read. On
+/// Windows it is each report that costs a system call, and stopping is free.
+const PATIENCE: u8 = if cfg!(windows) { 0 } else { 8 };
+
+/// What the handles' callbacks share with the backend.
 #[derive(Default)]
 struct Mailbox {
     events: RefCell<Events>,
-    /// A callback has narrowed a watch, which libuv tells the kernel only on its next turn.
-    narrowed: Cell<bool>,
+    /// The loop wants to sleep, so an unwanted direction is dropped at its first report.
+    impatient: Cell<bool>,
+    /// There was an unwanted report. The kernel will repeat it until the loop has had another turn.
+    unsettled: Cell<bool>,
 }
 
 /// Who waits for what on one descriptor.
@@ -25,6 +32,7 @@ struct Demand {
     /// that it is awaited again before the next one, as on a busy socket it is.
     watched: Ready,
     awaited: Vec<(Key, Ready)>,
+    unwanted_reports: u8,
 }
 
 impl Demand {
@@ -50,11 +58,17 @@ impl Demand {
             }
         }
         if unwanted.is_empty() {
+            self.unwanted_reports = 0;
+            return None;
+        }
+        mailbox.unsettled.set(true);
+        if self.unwanted_reports < PATIENCE && !mailbox.impatient.get() {
+            self.unwanted_reports += 1;
             return None;
         }
         // What is ready and not awaited would be reported on every turn, and the loop would spin.
         self.watched = self.watched - unwanted;
-        mailbox.narrowed.set(true);
+        self.unwanted_reports = 0;
         Some(self.watched)
     }
 }
@@ -128,6 +142,7 @@ impl Backend for LibuvBackend {
         let demand = Rc::new(RefCell::new(Demand {
             watched: Ready::NONE,
             awaited: vec![waiter],
+            unwanted_reports: 0,
         }));
         let (shared, mailbox) = (Rc::clone(&demand), Rc::clone(&self.mailbox));
         let handle = Poll::new(event_loop, registration.descriptor, move |polled| {
@@ -168,7 +183,8 @@ impl Backend for LibuvBackend {
     fn wait(&mut self, events: &mut Events, timeout: Option<Duration>) -> io::Result<()> {
         if let Driver::Private(private) = &self.driver {
             self.changed = false;
-            self.mailbox.narrowed.set(false);
+            self.mailbox.unsettled.set(false);
+            self.mailbox.impatient.set(timeout != Some(Duration::ZERO));
             private.turn(timeout);
         }
         self.collect(events);
@@ -179,11 +195,12 @@ impl Backend for LibuvBackend {
         let changed = mem::take(&mut self.changed);
         match &self.driver {
             Driver::Private(private) => {
-                let mut behind = self.mailbox.narrowed.take() || changed;
+                self.mailbox.impatient.set(true);
+                let mut behind = self.mailbox.unsettled.take() || changed;
                 // This ends, because a watch can be narrowed only twice.
                 while behind {
                     private.turn(Some(Duration::ZERO));
-                    behind = self.mailbox.narrowed.take();
+                    behind = self.mailbox.unsettled.take();
                 }
             }
             // Electron turns its libuv loop only when the kernel has an event for it, and the
