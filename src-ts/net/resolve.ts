@@ -10,6 +10,8 @@ export interface InetLocation {
   readonly host?: string;
   /** The port. To listen or bind, 0 or none has the system choose one. */
   readonly port?: number;
+  /** Left out: with a path, the socket is a Unix socket. */
+  readonly path?: undefined;
   /** Gives the IP addresses of a name, best first, in place of the host's resolver. */
   readonly lookup?: (name: string) => IO<readonly string[]>;
 }
@@ -18,7 +20,7 @@ export interface InetLocation {
 export const LOCATION_OPTIONS = ['host', 'port', 'lookup', 'path'];
 
 /** @internal */
-export type Location = InetLocation & { readonly path?: string };
+export type Location = Omit<InetLocation, 'path'> & { readonly path?: string };
 
 /** @internal */
 export type Addresses = readonly [Address, ...Address[]];

@@ -104,8 +104,8 @@ fn send_runs(socket: &Socket, runs: &[&[Datagram]]) -> io::Result<usize> {
         headers.as_mut_ptr(),
         headers.len() as u32,
     );
-    // SAFETY: each header points into `parts`, `sizes` and `runs`, which outlive the call.
     let sent = uninterrupted(|| {
+        // SAFETY: each header points into `parts`, `sizes` and `runs`, which outlive the call.
         check(unsafe { libc::sendmmsg(descriptor, first, count, SEND_FLAGS as _) })
     })?;
     Ok(runs[..sent].iter().map(|run| run.len()).sum())
