@@ -48,6 +48,17 @@ testEffect('a fiber that never waits can be canceled', function* (t) {
   }
 });
 
+testEffect('a fiber that only fails and retries can be canceled', function* (t) {
+  const failing = IO.raiseError(boom);
+  const retry = () => failing.handleErrorWith(retry);
+  const generator = IO.gen(function* () {
+    for (;;) yield* failing.attempt;
+  });
+  for (const io of [retry(), failing.attempt.forever, generator]) {
+    t.deepEqual(yield* cancelWhenWaiting(io), CANCELED);
+  }
+});
+
 testEffect('a mask holds a cancel back until it is lifted', function* (t) {
   const [log, note] = makeLog();
   const io = IO.uncancelable((unmask) =>

@@ -22,6 +22,8 @@ export interface Observer {
 
 /** The steps that a fiber may take before the others get a turn. */
 const SLICE = 1024;
+/** How many failures a canceled fiber may still raise. */
+const RAISES_AFTER_CANCEL = 1024;
 
 /** @internal A fiber's state, and the moves that primitives make with it. */
 export class RunningFiber<A = unknown> implements Fiber<A>, Blocker {
@@ -39,6 +41,7 @@ export class RunningFiber<A = unknown> implements Fiber<A>, Blocker {
   mask: IO<unknown> | undefined = undefined;
   budget = 0;
   cancelRequested = false;
+  private raisesAfterCancel = 0;
   queued = false;
   done = false;
   /** Whether anyone has been given the outcome. A failure that nobody sees is reported. */
@@ -83,6 +86,11 @@ export class RunningFiber<A = unknown> implements Fiber<A>, Blocker {
   /** Whether a cancel has been asked for, and nothing holds it back. */
   get canceling(): boolean {
     return this.cancelRequested && this.mask === undefined && !isCleaningUp(this.stack);
+  }
+
+  /** A failure is a result, which a cancel lets pass. But a loop that only fails has to end too. */
+  mayRaise(): boolean {
+    return ++this.raisesAfterCancel <= RAISES_AFTER_CANCEL;
   }
 
   /** Runs one slice, and returns the steps that it took. */

@@ -62,7 +62,7 @@ export function interpret(fiber: RunningFiber): void {
       io = undefined;
       exit = Exit.Succeeded;
 
-      if (fiber.canceling && node.op !== Op.Raise) {
+      if (fiber.canceling && !(node.op === Op.Raise && fiber.mayRaise())) {
         exit = Exit.Canceled;
         value = undefined;
       } else {
