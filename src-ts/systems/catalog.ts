@@ -1,4 +1,4 @@
-import { tidepollError } from '../errors.js';
+import { type CodedError, tidepollError } from '../errors.js';
 import type { PollingSystem } from '../runtime/polling-system.js';
 import { SleepSystem } from '../runtime/sleep-system.js';
 import { LibuvSystem } from './libuv-system.js';
@@ -18,9 +18,11 @@ export interface SystemStatus {
 /** @internal The systems that wait on descriptors, fastest first. */
 export const DESCRIPTOR_SYSTEMS: readonly PollingSystem[] = [MioSystem, LibuvSystem, UringSystem];
 
+const ALL_SYSTEMS = [...DESCRIPTOR_SYSTEMS, SleepSystem];
+
 /** Tries each of tidepoll's polling systems, and lists them in order of preference. */
 export function systems(): SystemStatus[] {
-  return [...DESCRIPTOR_SYSTEMS, SleepSystem].map((system) => {
+  return ALL_SYSTEMS.map((system) => {
     try {
       system.closePollData(system.makePollData());
       return { name: system.name, available: true, system };
@@ -30,16 +32,21 @@ export function systems(): SystemStatus[] {
   });
 }
 
-/** @internal The system that `TIDEPOLL_SYSTEM` names, if it is set. */
-export function systemFromEnvironment(): PollingSystem | undefined {
-  const name = process.env.TIDEPOLL_SYSTEM;
-  if (!name) return undefined;
-  if (name === SleepSystem.name) return SleepSystem;
-  const statuses = systems();
-  const named = statuses.find((status) => status.name === name);
-  if (named?.available) return named.system;
-  const choices = statuses.filter((status) => status.available).map((status) => status.name);
-  const problem = named === undefined ? 'names no system' : `is not available: ${named.reason}`;
+/** @internal Calls `open` with the system that `TIDEPOLL_SYSTEM=name` stands for. */
+export function openNamedSystem<A>(name: string, open: (system: PollingSystem) => A): A {
+  const system = ALL_SYSTEMS.find((candidate) => candidate.name === name);
+  if (system === undefined) throw badChoice(name, 'names no system');
+  try {
+    return open(system);
+  } catch (error) {
+    // A shortage of descriptors, say, is no verdict on the system.
+    if ((error as CodedError).code !== 'ERR_TIDEPOLL_UNAVAILABLE') throw error;
+    throw badChoice(name, `is not available: ${(error as Error).message}`);
+  }
+}
+
+function badChoice(name: string, problem: string): CodedError {
+  const choices = systems().flatMap((status) => (status.available ? [status.name] : []));
   const message = `TIDEPOLL_SYSTEM=${name} ${problem}. The choices here are ${choices.join(', ')}`;
-  throw tidepollError('UNAVAILABLE', message);
+  return tidepollError('UNAVAILABLE', message);
 }

@@ -2,15 +2,16 @@ import type { IO } from '../effect/io.js';
 import type { RunOptions } from '../effect/promise.js';
 import { type CodedError, invalidArgument } from '../errors.js';
 import { makeRuntime, type Runtime, type RuntimeOptions } from '../runtime/runtime.js';
-import { DESCRIPTOR_SYSTEMS, systemFromEnvironment } from './catalog.js';
+import { DESCRIPTOR_SYSTEMS, openNamedSystem } from './catalog.js';
 
 /** Makes a runtime with an event loop and PollData of its own. `shutdown()` frees them. */
 export function createRuntime(options: RuntimeOptions = {}): Runtime {
   if (typeof options !== 'object' || options === null || 'makePollData' in options) {
     throw invalidArgument('the argument of createRuntime', '{ system, reportFailure }', options);
   }
-  const chosen = options.system === undefined ? systemFromEnvironment() : options.system;
-  if (chosen !== undefined) return makeRuntime(chosen, options);
+  if (options.system !== undefined) return makeRuntime(options.system, options);
+  const name = process.env.TIDEPOLL_SYSTEM;
+  if (name) return openNamedSystem(name, (system) => makeRuntime(system, options));
 
   let refusal: unknown;
   for (const system of DESCRIPTOR_SYSTEMS) {
