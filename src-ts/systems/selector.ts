@@ -17,8 +17,13 @@ export interface Selector {
   /** Frees the selector. All of its watches have been closed. */
   close(): void;
 
-  /** As `PollingSystem.attach`. `park` is told whether to keep the process alive. */
-  attach?(wake: () => void): { park(keepAlive: boolean): void; detach(): void };
+  /** As `PollingSystem.attach`. */
+  attach?(wake: () => void): {
+    /** Ends a turn, and says whether to keep the process alive. */
+    park(keepAlive: boolean): void;
+    /** Ends the tie to the host's loop. */
+    detach(): void;
+  };
 
   /** @internal Whether a short read of a TCP socket may be trusted to have drained it. */
   readonly shortReadDrains?: boolean;
@@ -41,7 +46,9 @@ export interface Watch {
 
 /** Takes a {@link Selector}'s reports on one descriptor. Its methods never throw. */
 export interface ReadinessListener {
+  /** A read may succeed. */
   readable(): void;
+  /** A write may succeed. */
   writable(): void;
   /** An error or a hang-up. Both directions wake, and their own calls find the cause. */
   hungUp(): void;
