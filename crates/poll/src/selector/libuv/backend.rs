@@ -32,7 +32,8 @@ struct Demand {
     /// that it is awaited again before the next one, as on a busy socket it is.
     watched: Ready,
     awaited: Vec<(Key, Ready)>,
-    unwanted_reports: u8,
+    /// What is left of [`PATIENCE`].
+    patience: u8,
 }
 
 impl Demand {
@@ -58,17 +59,17 @@ impl Demand {
             }
         }
         if unwanted.is_empty() {
-            self.unwanted_reports = 0;
+            self.patience = PATIENCE;
             return None;
         }
         mailbox.unsettled.set(true);
-        if self.unwanted_reports < PATIENCE && !mailbox.impatient.get() {
-            self.unwanted_reports += 1;
+        if self.patience > 0 && !mailbox.impatient.get() {
+            self.patience -= 1;
             return None;
         }
         // What is ready and not awaited would be reported on every turn, and the loop would spin.
         self.watched = self.watched - unwanted;
-        self.unwanted_reports = 0;
+        self.patience = PATIENCE;
         Some(self.watched)
     }
 }
@@ -142,7 +143,7 @@ impl Backend for LibuvBackend {
         let demand = Rc::new(RefCell::new(Demand {
             watched: Ready::NONE,
             awaited: vec![waiter],
-            unwanted_reports: 0,
+            patience: PATIENCE,
         }));
         let (shared, mailbox) = (Rc::clone(&demand), Rc::clone(&self.mailbox));
         let handle = Poll::new(event_loop, registration.descriptor, move |polled| {
