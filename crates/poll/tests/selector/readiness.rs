@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 use std::io::{Read, Write};
-use std::net::{Shutdown, TcpListener, TcpStream, UdpSocket};
+use std::net::{Shutdown, TcpListener, TcpStream};
 use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
@@ -21,7 +21,6 @@ on_each_backend! {
     the_end_of_the_stream_is_a_hang_up_in_both_directions,
     a_reset_wakes_a_writer,
     a_refused_connect_wakes_its_writer,
-    an_error_wakes_a_reader_and_polling_goes_on,
     events_that_do_not_fit_are_kept,
     a_fraction_of_a_millisecond_does_not_spin,
     a_helper_signals_once_until_it_is_resumed,
@@ -159,27 +158,6 @@ fn a_refused_connect_wakes_its_writer(open: Open) {
     selector.want(token, Ready::WRITE);
     selector.expect(token, Ready::WRITE);
     socket.peer_addr().unwrap_err();
-}
-
-fn an_error_wakes_a_reader_and_polling_goes_on(open: Open) {
-    let mut selector = Selector::new(open());
-    let [near, far, elsewhere] = [(); 3].map(|()| UdpSocket::bind("127.0.0.1:0").unwrap());
-    // The far end keeps its port, but takes nothing from the near one.
-    far.connect(elsewhere.local_addr().unwrap()).unwrap();
-    near.connect(far.local_addr().unwrap()).unwrap();
-    let token = selector.foreign(raw(&near), Ready::READ);
-    selector.want(token, Ready::READ);
-    if cfg!(unix) {
-        near.send(b"refused").unwrap();
-        selector.expect(token, Ready::READ);
-        let error = near.recv(&mut [0]).unwrap_err();
-        assert_eq!(error.kind(), std::io::ErrorKind::ConnectionRefused);
-        selector.want(token, Ready::READ);
-    }
-    selector.expect_silence();
-    far.connect(near.local_addr().unwrap()).unwrap();
-    far.send(b"x").unwrap();
-    selector.expect(token, Ready::READ);
 }
 
 fn events_that_do_not_fit_are_kept(open: Open) {

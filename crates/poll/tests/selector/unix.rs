@@ -1,7 +1,8 @@
-//! Pipes, files, modes and signals, which Windows cannot poll or does not have.
+//! Pipes, files, modes, signals and refused datagrams, which Windows or Wine cannot report.
 
 use std::fs::File;
 use std::io::{self, Read, Write};
+use std::net::UdpSocket;
 use std::os::fd::{AsFd, RawFd};
 use std::os::unix::net::UnixStream;
 use std::sync::mpsc;
@@ -17,6 +18,7 @@ use crate::support::{Driven, Open, PATIENCE, QUIET, connection, fill, raw};
 on_each_backend! {
     an_empty_pipe_wakes_its_reader_when_the_writer_closes,
     a_full_pipe_wakes_its_writer_when_the_reader_closes,
+    an_error_wakes_a_reader_and_polling_goes_on,
     a_read_that_stops_at_urgent_data_is_not_taken_for_drained,
     files_and_the_null_device_are_ready_whenever_they_are_armed,
     files_do_not_starve_a_socket,
@@ -58,6 +60,25 @@ fn a_full_pipe_wakes_its_writer_when_the_reader_closes(open: Open) {
     drop(reader);
     selector.expect(token, Ready::WRITE);
     selector.expect_silence();
+}
+
+fn an_error_wakes_a_reader_and_polling_goes_on(open: Open) {
+    let mut selector = Selector::new(open());
+    let [near, far, elsewhere] = [(); 3].map(|()| UdpSocket::bind("127.0.0.1:0").unwrap());
+    // The far end keeps its port, but takes nothing from the near one.
+    far.connect(elsewhere.local_addr().unwrap()).unwrap();
+    near.connect(far.local_addr().unwrap()).unwrap();
+    let token = selector.foreign(raw(&near), Ready::READ);
+    selector.want(token, Ready::READ);
+    near.send(b"refused").unwrap();
+    selector.expect(token, Ready::READ);
+    let error = near.recv(&mut [0]).unwrap_err();
+    assert_eq!(error.kind(), io::ErrorKind::ConnectionRefused);
+    selector.want(token, Ready::READ);
+    selector.expect_silence();
+    far.connect(near.local_addr().unwrap()).unwrap();
+    far.send(b"x").unwrap();
+    selector.expect(token, Ready::READ);
 }
 
 fn a_read_that_stops_at_urgent_data_is_not_taken_for_drained(open: Open) {
