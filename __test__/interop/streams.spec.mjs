@@ -9,7 +9,7 @@ import tls from 'node:tls';
 import { promisify } from 'node:util';
 import { IO, Resource } from 'tidepoll';
 import { connect, listen } from 'tidepoll/net';
-import { pipe, socketPair } from 'tidepoll/os';
+import { close, pipe, socketPair } from 'tidepoll/os';
 import { descriptorStream, socketStream, whenClosed } from 'tidepoll/streams';
 import { WebSocket, WebSocketServer } from 'ws';
 import { background, closable, isWindows, pair, scenario, until, waits } from '../net/support.mjs';
@@ -143,4 +143,28 @@ testOnEachSystem('ending the stream of a socket half-closes it', async (t, runti
 testOnEachSystem('a descriptor that cannot be watched is an error', async (t, runtime) => {
   const [error] = await once(descriptorStream(-1, { reads: true, runtime }), 'error');
   t.regex(error.message, /descriptor must be .* -1/);
+});
+
+testOnEachSystem('bytes that are transferred during a write fail it', async (t, runtime) => {
+  const [near, far] = socketPair();
+  const stream = descriptorStream(near, { writes: true, runtime });
+  const bytes = new Uint8Array(64_000_000);
+  const written = new Promise((resolve) => stream.on('error', () => {}).write(bytes, resolve));
+  const receiver = descriptorStream(far, { reads: true, runtime });
+  await once(receiver, 'readable');
+  structuredClone(bytes, { transfer: [bytes.buffer] });
+  const received = buffer(receiver);
+  t.is((await written)?.code, 'ERR_TIDEPOLL_BUFFER_LOST');
+  await received;
+});
+
+scenario('a wrong option of a stream names itself', function* (t) {
+  const { client } = yield* pair();
+  const refusal = yield* socketStream(client, { encoding: 'utf8' }).use(IO.pure).attempt;
+  t.regex(refusal.value.message, /"encoding"$/);
+  const { reader, writer } = pipe();
+  const open = (options) => () => descriptorStream(reader, { reads: true, ...options });
+  t.throws(open({ autoclose: false }), { message: /"autoclose"$/ });
+  t.throws(open({ runtime: 'mio' }), { message: /^options.runtime must be/ });
+  [reader, writer].forEach(close);
 });

@@ -188,7 +188,7 @@ scenario('a buffer that is detached during the wait is an error', function* (t) 
   yield* server.write('x');
   yield* background(readAll(server));
   t.is((yield* reader.join).value, 'ERR_TIDEPOLL_INVALID_ARGUMENT');
-  t.is((yield* writer.join).value, 'ERR_TIDEPOLL_DETACHED');
+  t.is((yield* writer.join).value, 'ERR_TIDEPOLL_BUFFER_LOST');
 });
 
 scenario('a close fails the waiting fiber and every later use', function* (t) {

@@ -195,7 +195,7 @@ scenario('TCP says that it carries no credentials or descriptors', function* (t)
     client.sendDescriptors('x', [client.descriptor]),
     touch(client.receiveDescriptors(Buffer.alloc(1))),
   ];
-  for (const io of uses) t.is(yield* codeOf(io), 'ERR_TIDEPOLL_UNSUPPORTED');
+  for (const io of uses) t.is(yield* codeOf(io), 'ERR_TIDEPOLL_UNAVAILABLE');
 });
 
 scenario(

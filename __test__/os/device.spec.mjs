@@ -55,7 +55,7 @@ testOnEachSystem(
       t.is(yield* errorCode(device.readLine.timeout(20)), 'ERR_TIDEPOLL_TIMEOUT');
       const byte = Buffer.alloc(1);
       t.deepEqual([yield* device.read(byte), byte.toString()], [1, 'h']);
-      yield* device.write(Buffer.from('lf\r\n'));
+      yield* device.write('lf\r\n');
       t.is(yield* device.readLine, 'alf');
     });
   },
@@ -145,7 +145,10 @@ test('a mistake is named', async (t) => {
   await refuses({ ...BOTH, serial: { baudRate: 9600 } }, { message: /as a serial port/ });
   await refuses({ reads: true }, { message: /writes: true/ }, (d) => d.write(Buffer.alloc(1)));
   await refuses({ writes: true }, { message: /reads: true/ }, (d) => d.readLine);
-  await refuses(BOTH, { message: /^bytes must be/ }, (d) => d.write('text'));
+  await refuses(BOTH, { message: /^data must be/ }, (d) => d.write(7));
+  await refuses({ ...BOTH, baudRate: 9600 }, { message: /"baudRate"$/ });
+  await refuses({ ...BOTH, serial: { baudRate: 1, stopbits: 2 } }, { message: /"stopbits"$/ });
+  await refuses(BOTH, { message: /"maxLength"$/ }, (d) => d.readLineWith({ maxLength: 2 }));
 });
 
 unixTest('devices leave no descriptor behind (Windows has no /dev/fd)', async (t) => {

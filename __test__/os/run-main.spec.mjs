@@ -116,5 +116,6 @@ test('bad arguments are named before anything starts', (t) => {
   t.throws(() => runMain(() => IO.unit), refused(/must be an IO, but it is a function/));
   t.throws(() => runMain(IO.unit, { deadline: Number.NaN }), refused(/deadline/));
   t.throws(() => runMain(IO.unit, { signals: ['SIGKILL'] }), refused(/SIGKILL/));
+  t.throws(() => runMain(IO.unit, { timeout: 5 }), refused(/"timeout"$/));
   t.throws(() => runMain(IO.unit, { signals: 'SIGINT' }), refused(/an array/));
 });

@@ -215,6 +215,7 @@ test('bad input is named', async (t) => {
     [() => simulation.pipe(0), /capacity/],
     [() => simulation.setReady(reader, 'read', true), /descriptor\(\)/],
     [() => simulation.notify(reader, 'reads'), /direction/],
+    [() => new Simulation({ triger: 'level' }), /"triger"$/],
     [() => simulation.read(simulation.descriptor(), Buffer.alloc(1)), /pipe\(\)/],
   ]) {
     t.throws(call, { code: 'ERR_TIDEPOLL_INVALID_ARGUMENT', message });

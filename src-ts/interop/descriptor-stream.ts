@@ -1,17 +1,17 @@
 import type { Duplex, DuplexOptions } from 'node:stream';
-import { checkObject } from '../checks.js';
-import { type Either, left, right } from '../effect/either.js';
+import { bytesVanished, checkOptions } from '../checks.js';
+import { left } from '../effect/either.js';
 import { IO } from '../effect/io.js';
 import { native } from '../native.js';
 import { close, read, WOULD_BLOCK, write } from '../os/descriptors.js';
-import { defaultRuntime } from '../systems/default.js';
+import { type Attempt, BLOCKED, DONE, done, scratch } from '../systems/attempts.js';
 import {
   type FileDescriptorPollHandle,
   registerFileDescriptor,
 } from '../systems/file-descriptor-poller.js';
 import { EffectStream, type Transport } from './effect-stream.js';
 import type { WatchOptions } from './promises.js';
-import { ignoreShutdown } from './shutdown.js';
+import { chosenRuntime, ignoreShutdown } from './runtime.js';
 import type { StreamOptions } from './socket-stream.js';
 
 /** Options of {@link descriptorStream}. At least one direction must be true. */
@@ -20,15 +20,14 @@ export interface DescriptorStreamOptions extends WatchOptions, StreamOptions {
   readonly autoClose?: boolean | undefined;
 }
 
-/** Shared by the streams of a thread: what is read into it is copied out at once. */
-const scratch = Buffer.allocUnsafeSlow(64 * 1024);
+const OPTIONS = ['reads', 'writes', 'runtime', 'autoClose', 'allowHalfOpen', 'highWaterMark'];
 
 /**
  * A pipe, socket or device (on Windows, a `SOCKET`) as a Node stream that uses no thread. If `fd`
  * cannot be watched, the stream emits that error and leaves it open.
  */
 export function descriptorStream(fd: number, options: DescriptorStreamOptions): Duplex {
-  checkObject('the options of descriptorStream', options);
+  checkOptions(options, OPTIONS, 'the options of descriptorStream');
   return new StreamOfDescriptor(fd, options);
 }
 
@@ -43,7 +42,7 @@ class StreamOfDescriptor extends EffectStream {
   ) {
     const { reads, writes, allowHalfOpen, highWaterMark } = options;
     const directions = { readable: Boolean(reads), writable: Boolean(writes) } as DuplexOptions;
-    super(options.runtime ?? defaultRuntime(), { ...directions, allowHalfOpen, highWaterMark });
+    super(chosenRuntime(options.runtime), { ...directions, allowHalfOpen, highWaterMark });
   }
 
   override _construct(done: (error?: Error) => void): void {
@@ -71,30 +70,31 @@ class StreamOfDescriptor extends EffectStream {
 }
 
 function transportOf(fd: number, handle: FileDescriptorPollHandle): Transport {
-  const tryRead = (): IO<Either<undefined, Buffer | undefined>> => {
+  const tryRead = (): Attempt<undefined, Buffer | undefined> => {
     const count = read(fd, scratch);
-    if (count === WOULD_BLOCK) return IO.pure(left(undefined));
-    return IO.pure(right(count === 0 ? undefined : Buffer.from(scratch.subarray(0, count))));
+    if (count === WOULD_BLOCK) return BLOCKED;
+    return count === 0 ? DONE : done(Buffer.from(scratch.subarray(0, count)));
   };
-  const tryWrite = (bytes: Uint8Array): IO<Either<Uint8Array, void>> => {
-    for (let rest = bytes; rest.length > 0; ) {
-      const count = write(fd, rest);
-      if (count === WOULD_BLOCK) return IO.pure(left(rest));
-      rest = rest.subarray(count);
-    }
-    return IO.pure(right(undefined));
+  const writev = (parts: readonly Uint8Array[]): IO<void> => {
+    const bytes = parts.length === 1 ? (parts[0] as Uint8Array) : Buffer.concat(parts);
+    const { length } = bytes;
+    return handle.pollWriteRec(0, (start): Attempt<number, void> => {
+      if (bytes.length < length) throw bytesVanished();
+      for (let offset = start; offset < length; ) {
+        const count = write(fd, bytes.subarray(offset, length));
+        if (count === WOULD_BLOCK) return IO.pure(left(offset));
+        offset += count;
+      }
+      return DONE;
+    });
   };
   return {
     readChunk: handle.pollReadRec(undefined, tryRead),
-    writev: (parts) =>
-      handle.pollWriteRec(
-        parts.length === 1 ? (parts[0] as Uint8Array) : Buffer.concat(parts),
-        tryWrite,
-      ),
+    writev,
     // Only a socket can be half-closed. Anything else refuses, and ends with its close.
     end: handle.pollWriteRec(undefined, () => {
       native().socketShutdown(fd);
-      return IO.pure(right(undefined));
+      return DONE;
     }),
   };
 }

@@ -13,20 +13,20 @@
  * @module tidepoll/promises
  */
 
-import { checkObject } from '../checks.js';
+import { checkOptions } from '../checks.js';
 import { type Either, left, right } from '../effect/either.js';
 import { IO } from '../effect/io.js';
 import type { RunOptions } from '../effect/promise.js';
 import { invalidArgument } from '../errors.js';
 import { WOULD_BLOCK } from '../os/descriptors.js';
 import type { Runtime } from '../runtime/runtime.js';
-import { defaultRuntime } from '../systems/default.js';
+import type { Direction } from '../systems/attempts.js';
 import {
   type FileDescriptorPollHandle,
   registerFileDescriptor,
 } from '../systems/file-descriptor-poller.js';
 import { runningProbe } from '../systems/probe.js';
-import { ignoreShutdown } from './shutdown.js';
+import { chosenRuntime, ignoreShutdown } from './runtime.js';
 
 export { WOULD_BLOCK };
 
@@ -95,11 +95,9 @@ export async function watchDescriptor(
   fd: number,
   options: WatchOptions,
 ): Promise<DescriptorWatcher> {
-  checkObject('the options of watchDescriptor', options);
-  const { reads, writes, runtime = defaultRuntime() } = options;
-  if (typeof runtime?.runPromise !== 'function') {
-    throw invalidArgument('options.runtime', 'a runtime from createRuntime', runtime);
-  }
+  checkOptions(options, ['reads', 'writes', 'runtime'], 'the options of watchDescriptor');
+  const { reads, writes } = options;
+  const runtime = chosenRuntime(options.runtime);
   const probe = await runtime.runPromise(runningProbe);
   const [handle, release] = await runtime.runPromise(
     registerFileDescriptor(fd, { reads, writes }).allocated,
@@ -133,8 +131,6 @@ export async function watchDescriptor(
     [Symbol.asyncDispose]: close,
   };
 }
-
-type Direction = 'read' | 'write';
 
 function operation<A>(
   handle: FileDescriptorPollHandle,

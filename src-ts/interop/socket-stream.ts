@@ -1,9 +1,9 @@
 import type { Duplex, DuplexOptions } from 'node:stream';
+import { checkDuration, checkOptions, MAX_INT } from '../checks.js';
 import { Dispatcher } from '../effect/dispatcher.js';
 import { IO, refuse } from '../effect/io.js';
 import { Resource } from '../effect/resource.js';
 import type { Address, InetAddress } from '../net/address.js';
-import { checkDuration, MAX_INT } from '../net/checks.js';
 import type { SocketOptions } from '../net/options.js';
 import { Socket } from '../net/socket.js';
 import { EffectStream, type Runner } from './effect-stream.js';
@@ -31,14 +31,17 @@ export interface SocketStream extends Duplex {
  */
 export function socketStream(
   socket: Socket<Address>,
-  { allowHalfOpen, highWaterMark }: StreamOptions = {},
+  options: StreamOptions = {},
 ): Resource<SocketStream> {
   if (!(socket instanceof Socket)) {
     return Resource.eval(refuse('socket', 'a stream socket from tidepoll/net', socket));
   }
   return Dispatcher.make().flatMap((dispatcher) =>
     Resource.make(
-      IO.delay(() => new StreamOfSocket(dispatcher, socket, { allowHalfOpen, highWaterMark })),
+      IO.delay(() => {
+        checkOptions(options, ['allowHalfOpen', 'highWaterMark']);
+        return new StreamOfSocket(dispatcher, socket, options);
+      }),
       (stream) => IO.delay(() => stream.destroy()).guarantee(socket.close),
     ),
   );

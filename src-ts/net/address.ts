@@ -1,7 +1,7 @@
 import { networkInterfaces } from 'node:os';
+import { checkInteger, MAX_INT } from '../checks.js';
 import { invalidArgument, type SystemError, systemError } from '../errors.js';
 import { native } from '../native.js';
-import { checkInteger, MAX_INT } from './checks.js';
 
 /** An IP address and a port. */
 export interface InetAddress {

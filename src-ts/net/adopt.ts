@@ -1,8 +1,9 @@
+import { checkDescriptor } from '../checks.js';
 import type { Resource } from '../effect/resource.js';
 import { tidepollError } from '../errors.js';
 import { native } from '../native.js';
 import type { Address, Family, InetAddress } from './address.js';
-import { checkInteger, MAX_INT, succeeded } from './checks.js';
+import { succeeded } from './checks.js';
 import { DatagramSocket } from './datagram-socket.js';
 import { SocketDescriptor, SocketType } from './descriptor.js';
 import { closing, type Endpoint, type EndpointClass, register } from './endpoint.js';
@@ -46,7 +47,7 @@ function adopt<E extends Endpoint<Address>>(
   Class: EndpointClass<E>,
 ): Resource<E> {
   return closing(() => {
-    const subject = `descriptor ${checkInteger('descriptor', descriptor, 0, MAX_INT)}`;
+    const subject = `descriptor ${checkDescriptor('descriptor', descriptor)}`;
     const type: SocketType = succeeded(native().socketType(descriptor), 'getsockopt', subject);
     const family: Family = succeeded(native().socketFamily(descriptor), 'getsockname', subject);
     let kind: keyof typeof KINDS =

@@ -1,3 +1,4 @@
+import { checkInteger, checkOptions, toBytes } from '../checks.js';
 import { invalidArgument } from '../errors.js';
 import {
   type Address,
@@ -7,7 +8,6 @@ import {
   type InetAddress,
   RECORD_SIZE,
 } from './address.js';
-import { checkInteger, checkOptions, toBytes } from './checks.js';
 
 /** The most datagrams that one system call takes. */
 const MAX_CAPACITY = 1024;
@@ -25,9 +25,9 @@ export const TRUNCATED = 1 << 31;
 /** The room in a `DatagramBatch`. */
 export interface DatagramBatchOptions {
   /** How many datagrams, up to 1024. The default is 64. */
-  readonly capacity?: number;
+  readonly capacity?: number | undefined;
   /** The bytes for each, up to 1 MiB. The default is 2048. */
-  readonly maxSize?: number;
+  readonly maxSize?: number | undefined;
 }
 
 /**

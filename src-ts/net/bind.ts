@@ -1,8 +1,9 @@
+import { checkInteger, checkOptions, MAX_INT } from '../checks.js';
 import type { IO } from '../effect/io.js';
 import type { Resource } from '../effect/resource.js';
 import { native } from '../native.js';
 import { type Address, addressError, isUnix, type UnixAddress } from './address.js';
-import { checkInteger, checkOptions, hasCode, MAX_INT } from './checks.js';
+import { hasCode } from './checks.js';
 import { DatagramSocket } from './datagram-socket.js';
 import { SocketDescriptor, SocketType } from './descriptor.js';
 import { closing, type Endpoint, type EndpointClass, registerOrClose } from './endpoint.js';
@@ -20,7 +21,7 @@ import {
 /** How to listen. Accepted connections inherit the socket options. */
 export interface ListenOptions extends BindOptions {
   /** How many connections may wait to be accepted. The default is the system's limit. */
-  readonly backlog?: number;
+  readonly backlog?: number | undefined;
 }
 
 type AnyOptions = Location & ListenOptions & { readonly type?: UnixConnectionType };

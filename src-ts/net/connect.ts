@@ -1,8 +1,10 @@
+import { checkDuration, checkOptions } from '../checks.js';
 import { Deferred } from '../effect/deferred.js';
 import { IO, type Unmask } from '../effect/io.js';
 import type { Resource } from '../effect/resource.js';
 import type { CodedError } from '../errors.js';
 import { NATIVE_WOULD_BLOCK, native } from '../native.js';
+import { backOff } from '../systems/attempts.js';
 import {
   type Address,
   addressError,
@@ -10,8 +12,6 @@ import {
   type InetAddress,
   type UnixAddress,
 } from './address.js';
-import { backOff } from './attempts.js';
-import { checkDuration, checkOptions } from './checks.js';
 import type { DatagramSocket } from './datagram-socket.js';
 import { SocketDescriptor, SocketType } from './descriptor.js';
 import { closing, registerOrClose } from './endpoint.js';
@@ -25,15 +25,15 @@ export interface ConnectOptions extends InetLocation, BindOptions {
   /** The port. */
   readonly port: number;
   /** The address to connect from. */
-  readonly local?: InetAddress;
+  readonly local?: InetAddress | undefined;
   /** How long one of a name's addresses is tried before the next joins in. The default is 250 ms. */
-  readonly attemptDelay?: number;
+  readonly attemptDelay?: number | undefined;
 }
 
 /** Which Unix socket to connect to, and how. */
 export interface UnixConnectOptions extends UnixAddress, BindOptions {
   /** The name to connect from. Its file is removed at the close. */
-  readonly local?: UnixAddress;
+  readonly local?: UnixAddress | undefined;
 }
 
 type AnyOptions = Location &

@@ -1,11 +1,17 @@
-import { checkReadBuffer } from '../checks.js';
+import {
+  bytesVanished,
+  checkDescriptor,
+  checkInteger,
+  checkOptions,
+  checkReadBuffer,
+  toBytes,
+} from '../checks.js';
 import { IO } from '../effect/io.js';
 import { Resource } from '../effect/resource.js';
 import { invalidArgument, systemError, tidepollError } from '../errors.js';
 import { NATIVE_WOULD_BLOCK, native } from '../native.js';
+import { type Attempt, blocked, DONE, done } from '../systems/attempts.js';
 import { type Address, addressError, Family } from './address.js';
-import { type Attempt, blocked, DONE, done } from './attempts.js';
-import { bytesVanished, checkInteger, checkOptions, MAX_INT, toBytes } from './checks.js';
 import { SocketType } from './descriptor.js';
 import { Endpoint } from './endpoint.js';
 
@@ -67,7 +73,7 @@ export abstract class Connection<A extends Address> extends Endpoint<A> {
         throw invalidArgument('descriptors', 'an array', descriptors);
       checkInteger('the number of descriptors', descriptors.length, 1, MAX_DESCRIPTORS);
       const passed = Float64Array.from(descriptors, (each) =>
-        checkInteger('a descriptor', each, 0, MAX_INT),
+        checkDescriptor('a descriptor', each),
       );
       return this.handle.pollWriteRec(all, (bytes): Attempt<Uint8Array, void> => {
         this.requireUnix('pass descriptors');
@@ -86,7 +92,7 @@ export abstract class Connection<A extends Address> extends Endpoint<A> {
    */
   receiveDescriptors(
     buffer: Uint8Array,
-    options: { readonly maxDescriptors?: number } = {},
+    options: { readonly maxDescriptors?: number | undefined } = {},
   ): Resource<ReceivedDescriptors> {
     const receive = IO.defer(() => {
       checkReadBuffer(buffer);
@@ -155,6 +161,6 @@ export abstract class Connection<A extends Address> extends Endpoint<A> {
   /** @internal */
   private requireUnix(ability: string): void {
     if (this.own.family === Family.Unix && process.platform !== 'win32') return;
-    throw tidepollError('UNSUPPORTED', `only Unix sockets ${ability}, and not on Windows`);
+    throw tidepollError('UNAVAILABLE', `only Unix sockets ${ability}, and not on Windows`);
   }
 }

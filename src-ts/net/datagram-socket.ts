@@ -1,10 +1,11 @@
 import { getSystemErrorName } from 'node:util';
-import { checkReadBuffer } from '../checks.js';
+import { bytesVanished, checkReadBuffer, toBytes } from '../checks.js';
 import { left } from '../effect/either.js';
 import { IO } from '../effect/io.js';
 import { Resource } from '../effect/resource.js';
 import { invalidArgument } from '../errors.js';
 import { NATIVE_WOULD_BLOCK, native } from '../native.js';
+import { type Attempt, backOff, blocked, done } from '../systems/attempts.js';
 import {
   type Address,
   addressError,
@@ -16,9 +17,8 @@ import {
   RECORD_SIZE,
   scratchRecord,
 } from './address.js';
-import { type Attempt, backOff, blocked, done } from './attempts.js';
 import { DatagramBatch, TRUNCATED } from './batch.js';
-import { bytesVanished, succeeded, toBytes } from './checks.js';
+import { succeeded } from './checks.js';
 import { Connection } from './connection.js';
 import { SocketType } from './descriptor.js';
 import { encodeInterface } from './options.js';

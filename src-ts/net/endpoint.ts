@@ -1,4 +1,4 @@
-import { checkBytes } from '../checks.js';
+import { checkBytes, checkInteger, checkOptions, MAX_INT } from '../checks.js';
 import { IO, type Unmask } from '../effect/io.js';
 import { Resource } from '../effect/resource.js';
 import { tidepollError } from '../errors.js';
@@ -10,7 +10,7 @@ import {
   registerFileDescriptor,
 } from '../systems/file-descriptor-poller.js';
 import { type Address, decodeAddress, scratchRecord } from './address.js';
-import { checkInteger, checkOptions, MAX_INT, succeeded } from './checks.js';
+import { succeeded } from './checks.js';
 import type { SocketDescriptor } from './descriptor.js';
 import { readOption, SOCKET_OPTIONS, type SocketOptions, writeOptions } from './options.js';
 
@@ -135,9 +135,9 @@ export abstract class Endpoint<A extends Address> {
   }
 
   /** The value of an option, as the kernel has it. */
-  getOption<K extends keyof SocketOptions>(name: K): IO<Required<SocketOptions>[K]> {
+  getOption<K extends keyof SocketOptions>(name: K): IO<NonNullable<SocketOptions[K]>> {
     return this.withDescriptor(
-      (descriptor) => readOption(descriptor, name) as Required<SocketOptions>[K],
+      (descriptor) => readOption(descriptor, name) as NonNullable<SocketOptions[K]>,
     );
   }
 

@@ -24,7 +24,7 @@ export function connectionType(options: { type?: UnixConnectionType; path?: stri
     throw invalidArgument('type', "'stream', or with a path 'seqpacket'", type);
   }
   if (['darwin', 'win32'].includes(process.platform)) {
-    throw tidepollError('UNSUPPORTED', 'macOS and Windows have no seqpacket sockets');
+    throw tidepollError('UNAVAILABLE', 'macOS and Windows have no seqpacket sockets');
   }
   return SocketType.Seqpacket;
 }

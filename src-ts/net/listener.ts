@@ -1,8 +1,8 @@
 import { IO, needFunction, type Unmask } from '../effect/io.js';
 import type { Resource } from '../effect/resource.js';
 import { native } from '../native.js';
+import { blocked, done } from '../systems/attempts.js';
 import type { Address, InetAddress } from './address.js';
-import { blocked, done } from './attempts.js';
 import { SocketDescriptor } from './descriptor.js';
 import { closing, Endpoint, type EndpointClass, registerOrClose } from './endpoint.js';
 import { type AnySocket, socketClass } from './kinds.js';

@@ -1,47 +1,48 @@
-import { invalidArgument, systemError } from '../errors.js';
+import { checkChoice, checkDuration, checkInteger, MAX_INT } from '../checks.js';
+import { invalidArgument } from '../errors.js';
 import { native } from '../native.js';
 import { Family, familyOfHost, interfaceIndex } from './address.js';
-import { checkDuration, checkInteger, MAX_INT, succeeded } from './checks.js';
+import { succeeded } from './checks.js';
 
 /** Settings of a socket. Kernels count the times in seconds, so they are rounded up. */
 export interface SocketOptions {
   /** TCP: send small writes at once (`TCP_NODELAY`). On by default. */
-  readonly noDelay?: boolean;
+  readonly noDelay?: boolean | undefined;
   /** TCP: probe an idle connection, to notice a peer that is gone. */
-  readonly keepAlive?: boolean;
+  readonly keepAlive?: boolean | undefined;
   /** TCP: the milliseconds of silence before the first probe. */
-  readonly keepAliveIdle?: number;
+  readonly keepAliveIdle?: number | undefined;
   /** TCP: the milliseconds between probes. */
-  readonly keepAliveInterval?: number;
+  readonly keepAliveInterval?: number | undefined;
   /** TCP: how many probes go unanswered before the connection fails. */
-  readonly keepAliveProbes?: number;
+  readonly keepAliveProbes?: number | undefined;
   /** TCP: for how many milliseconds a close waits for unsent bytes. With 0 it resets the peer. */
-  readonly linger?: number | false;
+  readonly linger?: number | false | undefined;
   /** The kernel's receive buffer, in bytes. Linux doubles it. */
-  readonly receiveBufferSize?: number;
+  readonly receiveBufferSize?: number | undefined;
   /** The kernel's send buffer, in bytes. Linux doubles it. */
-  readonly sendBufferSize?: number;
+  readonly sendBufferSize?: number | undefined;
   /** The hop limit of unicast packets. */
-  readonly ttl?: number;
+  readonly ttl?: number | undefined;
   /** UDP: allow sending to a broadcast address. */
-  readonly broadcast?: boolean;
+  readonly broadcast?: boolean | undefined;
   /** UDP: the hop limit of multicast datagrams. With 0 they stay on this host. */
-  readonly multicastTtl?: number;
+  readonly multicastTtl?: number | undefined;
   /** UDP: deliver multicast datagrams to this host too. */
-  readonly multicastLoopback?: boolean;
+  readonly multicastLoopback?: boolean | undefined;
 }
 
 /** Settings that count only before a socket has its address. */
 export interface BindOptions extends SocketOptions {
   /** Take a port that is in `TIME_WAIT` (on by default for a listener), or share a UDP port. */
-  readonly reuseAddress?: boolean;
+  readonly reuseAddress?: boolean | undefined;
   /**
    * Share the port with other sockets, among which the kernel spreads the traffic. Fails with
    * `ENOTSUP` where it would not: on macOS and Windows.
    */
-  readonly reusePort?: boolean;
+  readonly reusePort?: boolean | undefined;
   /** Keep a socket on `::` from taking IPv4 traffic too. Off by default. */
-  readonly ipv6Only?: boolean;
+  readonly ipv6Only?: boolean | undefined;
 }
 
 /** How an option's value becomes the number that the addon takes, and back. */
@@ -125,12 +126,9 @@ export function writeOptions(descriptor: number, options: BindOptions): void {
 
 /** @internal */
 export function readOption(descriptor: number, name: keyof SocketOptions): boolean | number {
-  if (!SOCKET_OPTIONS.includes(name)) {
-    throw invalidArgument('the option', `one of ${SOCKET_OPTIONS.join(', ')}`, name);
-  }
+  checkChoice('the option', name, SOCKET_OPTIONS);
   const value = native().socketGetOption(descriptor, name);
-  if (value < 0) throw systemError(value, 'getsockopt', name);
-  return CODECS[name].decode(value);
+  return CODECS[name].decode(succeeded(value, 'getsockopt', name));
 }
 
 /**

@@ -1,19 +1,19 @@
 import { lookup } from 'node:dns/promises';
+import { checkInteger } from '../checks.js';
 import { IO } from '../effect/io.js';
 import { invalidArgument } from '../errors.js';
 import { type Address, Family, familyOfHost } from './address.js';
-import { checkInteger } from './checks.js';
 
 /** An IP address or a host name, and a port. */
 export interface InetLocation {
   /** An IP address or a name. The default is `127.0.0.1`. */
-  readonly host?: string;
+  readonly host?: string | undefined;
   /** The port. To listen or bind, 0 or none has the system choose one. */
-  readonly port?: number;
+  readonly port?: number | undefined;
   /** Left out: with a path, the socket is a Unix socket. */
   readonly path?: undefined;
   /** Gives the IP addresses of a name, best first, in place of the host's resolver. */
-  readonly lookup?: (name: string) => IO<readonly string[]>;
+  readonly lookup?: ((name: string) => IO<readonly string[]>) | undefined;
 }
 
 /** @internal */

@@ -1,17 +1,18 @@
+import { checkDuration, checkInteger, checkOptions, MAX_INT } from '../checks.js';
 import { expectIO, IO, type Unmask } from '../effect/io.js';
 import { Scope } from '../effect/scope.js';
 import type { SystemError } from '../errors.js';
+import { backOff } from '../systems/attempts.js';
 import type { Address } from './address.js';
-import { backOff } from './attempts.js';
-import { checkDuration, checkInteger, checkOptions, hasCode, MAX_INT } from './checks.js';
+import { hasCode } from './checks.js';
 import type { Endpoint } from './endpoint.js';
 
 /** How `listener.serve` takes connections and lets them go. */
 export interface ServeOptions {
   /** How many connections may be open at once. Further ones wait in the listener's queue. */
-  readonly maxConnections?: number;
+  readonly maxConnections?: number | undefined;
   /** For how many milliseconds open connections may go on once `serve` is canceled. The default is 0. */
-  readonly gracePeriod?: number;
+  readonly gracePeriod?: number | undefined;
 }
 
 /**

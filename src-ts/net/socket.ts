@@ -1,17 +1,14 @@
 import { getSystemErrorName } from 'node:util';
-import { checkReadBuffer } from '../checks.js';
+import { bytesVanished, checkReadBuffer, toBytes } from '../checks.js';
 import { expectIO, IO, needFunction } from '../effect/io.js';
 import { invalidArgument, tidepollError } from '../errors.js';
 import { native } from '../native.js';
+import { type Attempt, blocked, DONE, done, scratch } from '../systems/attempts.js';
 import { type LineOptions, LineSplitter } from '../text/lines.js';
 import type { Address, InetAddress } from './address.js';
-import { type Attempt, blocked, DONE, done } from './attempts.js';
-import { bytesVanished, succeeded, toBytes } from './checks.js';
+import { succeeded } from './checks.js';
 import { Connection } from './connection.js';
 import type { SocketDescriptor } from './descriptor.js';
-
-/** Shared by every socket of the thread: what is read into it is copied out at once. */
-const scratch = Buffer.allocUnsafeSlow(64 * 1024);
 
 /** The most buffers that one vectored write takes (`IOV_MAX`). */
 const MAX_BUFFERS = 1024;

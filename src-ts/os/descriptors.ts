@@ -1,5 +1,5 @@
-import { checkBytes, checkReadBuffer } from '../checks.js';
-import { invalidArgument, systemError } from '../errors.js';
+import { checkBytes, checkDescriptor, checkReadBuffer } from '../checks.js';
+import { systemError } from '../errors.js';
 import { NATIVE_WOULD_BLOCK, native } from '../native.js';
 
 /** What {@link read} and {@link write} return when the descriptor is not ready. */
@@ -24,7 +24,7 @@ export function socketPair(): [number, number] {
 
 /** Closes a descriptor, or a `SOCKET` on Windows. */
 export function close(fd: number): void {
-  checkDescriptor(fd);
+  checkDescriptor('fd', fd);
   outcome(native().fdClose(fd), 'close', fd);
 }
 
@@ -34,7 +34,7 @@ export function close(fd: number): void {
  * @returns The number of bytes read, 0 at the end of the stream, or {@link WOULD_BLOCK}.
  */
 export function read(fd: number, buffer: Uint8Array): number {
-  checkDescriptor(fd);
+  checkDescriptor('fd', fd);
   checkReadBuffer(buffer);
   return outcome(native().fdRead(fd, buffer), 'read', fd);
 }
@@ -46,7 +46,7 @@ export function read(fd: number, buffer: Uint8Array): number {
  * @returns The number of bytes written, which may be fewer than given, or {@link WOULD_BLOCK}.
  */
 export function write(fd: number, bytes: Uint8Array): number {
-  checkDescriptor(fd);
+  checkDescriptor('fd', fd);
   checkBytes('bytes', bytes);
   return outcome(native().fdWrite(fd, bytes), 'write', fd);
 }
@@ -56,12 +56,6 @@ function makePair(make: (ends: Float64Array) => number, syscall: string): [numbe
   const status = make(ends);
   if (status < 0) throw systemError(status, syscall);
   return [ends[0] as number, ends[1] as number];
-}
-
-function checkDescriptor(fd: number): void {
-  if (typeof fd !== 'number' || (fd | 0) !== fd || fd < 0) {
-    throw invalidArgument('fd', 'an integer from 0 to 2147483647', fd);
-  }
 }
 
 function outcome(result: number, syscall: string, fd: number): number {

@@ -1,23 +1,24 @@
 import { statSync } from 'node:fs';
-import { checkBytes, checkChoice, checkObject } from '../checks.js';
+import { checkChoice, checkOptions, toBytes } from '../checks.js';
 import { IO } from '../effect/io.js';
 import { Resource } from '../effect/resource.js';
 import { invalidArgument, type SystemError, systemError, tidepollError } from '../errors.js';
 import { native } from '../native.js';
+import { backOff, type Direction } from '../systems/attempts.js';
 import type { LineOptions } from '../text/lines.js';
 import { Reader } from './reader.js';
-import { type Direction, type NativeStream, type Retry, registeredRetry } from './retry.js';
+import { type NativeStream, type Retry, registeredRetry } from './retry.js';
 import { type SerialOptions, serialSetUp } from './serial.js';
 import { Writer } from './writer.js';
 
 /** How to open a device. At least one of `reads` and `writes` must be true. */
 export interface DeviceOptions {
   /** Whether it will be read. */
-  readonly reads?: boolean;
+  readonly reads?: boolean | undefined;
   /** Whether it will be written. */
-  readonly writes?: boolean;
+  readonly writes?: boolean | undefined;
   /** Makes a serial port pass bytes unchanged, with these line settings. */
-  readonly serial?: SerialOptions;
+  readonly serial?: SerialOptions | undefined;
 }
 
 /** An open FIFO, serial port or other device. A canceled read loses no input. */
@@ -28,13 +29,9 @@ export interface Device {
   readonly readLine: IO<string | undefined>;
   /** `readLine` with another length limit, encoding or line ending. */
   readLineWith(options: LineOptions): IO<string | undefined>;
-  /** Writes all of `bytes`, or fails. If it is canceled, a first part may have been written. */
-  write(bytes: Uint8Array): IO<void>;
+  /** Writes all of `data`, a string as UTF-8. If it is canceled, a first part may have been written. */
+  write(data: Uint8Array | string): IO<void>;
 }
-
-/** No system reports that a FIFO has got a reader, so opening is tried again at these intervals. */
-const FIRST_PAUSE_MS = 1;
-const LONGEST_PAUSE_MS = 100;
 
 /**
  * Opens a FIFO, a serial port or another device, and on Windows a named pipe. It uses no thread of
@@ -48,7 +45,7 @@ export function openDevice(path: string, options: DeviceOptions): Resource<Devic
     if (typeof path !== 'string' || path.includes('\0')) {
       throw invalidArgument('path', 'a string without NUL characters', path);
     }
-    checkObject('options', options);
+    checkOptions(options, ['reads', 'writes', 'serial']);
     const { reads = false, writes = false, serial } = options;
     checkChoice('reads', reads, [true, false]);
     checkChoice('writes', writes, [true, false]);
@@ -60,7 +57,7 @@ export function openDevice(path: string, options: DeviceOptions): Resource<Devic
       IO.delay(() => new (native().FdStream)()),
       (acquired) => IO.delay(() => acquired.close()),
     );
-    yield* Resource.eval(open(stream, path, reads, writes, FIRST_PAUSE_MS));
+    yield* Resource.eval(open(stream, path, reads, writes, 0));
     setUp?.(stream, path);
 
     const readRetry = reads ? yield* registeredRetry(stream, 'read', path) : refuse('read', path);
@@ -73,11 +70,7 @@ export function openDevice(path: string, options: DeviceOptions): Resource<Devic
       read: (buffer) => reader.read(buffer),
       readLine: reader.readLine(),
       readLineWith: (lineOptions) => reader.readLine(lineOptions),
-      write: (bytes) =>
-        IO.defer(() => {
-          checkBytes('bytes', bytes);
-          return writer.write(bytes);
-        }),
+      write: (data) => IO.defer(() => writer.write(toBytes(data))),
     };
     return device;
   });
@@ -88,15 +81,17 @@ function open(
   path: string,
   reads: boolean,
   writes: boolean,
-  pause: number,
+  failures: number,
 ): IO<void> {
   return IO.defer(() => {
     const status = stream.open(path, reads, writes);
     if (status === 0) return IO.unit;
     const error = Object.assign(systemError(status, 'open', path), { path });
     if (!awaitsReader(error, path)) throw error;
-    const longer = Math.min(2 * pause, LONGEST_PAUSE_MS);
-    return IO.sleep(pause).flatMap(() => open(stream, path, reads, writes, longer));
+    // No system reports that a FIFO has got a reader.
+    return IO.sleep(backOff(failures)).flatMap(() =>
+      open(stream, path, reads, writes, failures + 1),
+    );
   });
 }
 

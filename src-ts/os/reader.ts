@@ -2,11 +2,10 @@ import { checkReadBuffer } from '../checks.js';
 import { IO } from '../effect/io.js';
 import { Semaphore } from '../effect/semaphore.js';
 import { systemError } from '../errors.js';
+import { scratch } from '../systems/attempts.js';
 import { type LineOptions, LineSplitter } from '../text/lines.js';
 import type { NativeStream, Retry } from './retry.js';
 
-/** Every reader can use it, because its contents are copied out in the step that fills it. */
-const scratch = new Uint8Array(64 * 1024);
 const NOTHING = scratch.subarray(0, 0);
 
 /**

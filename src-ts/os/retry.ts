@@ -1,8 +1,8 @@
-import { left, right } from '../effect/either.js';
 import { IO } from '../effect/io.js';
 import type { Resource } from '../effect/resource.js';
 import { systemError } from '../errors.js';
 import { type Addon, NATIVE_WOULD_BLOCK } from '../native.js';
+import { BLOCKED, type Direction, done } from '../systems/attempts.js';
 import { registerFileDescriptor } from '../systems/file-descriptor-poller.js';
 
 /** A standard stream or a device, as the addon holds it. */
@@ -10,11 +10,6 @@ export type NativeStream = InstanceType<Addon['FdStream']>;
 
 /** Makes a native call again, each time that it is worth it, for as long as it would block. */
 export type Retry = (call: () => number) => IO<number>;
-
-/** Which way a stream is used. It is also the `syscall` of its errors. */
-export type Direction = 'read' | 'write';
-
-const BLOCKED = IO.pure(left(undefined));
 
 /** Registers one direction of `stream` with the polling system until release. */
 export function registeredRetry(
@@ -28,7 +23,7 @@ export function registeredRetry(
   return registerFileDescriptor(fd, { reads, writes: !reads }).map((handle) => (call) => {
     const attempt = () => {
       const result = call();
-      return result === NATIVE_WOULD_BLOCK ? BLOCKED : IO.pure(right(result));
+      return result === NATIVE_WOULD_BLOCK ? BLOCKED : done(result);
     };
     return reads ? handle.pollReadRec(undefined, attempt) : handle.pollWriteRec(undefined, attempt);
   });

@@ -1,13 +1,13 @@
 import { closeSync } from 'node:fs';
 import { constants } from 'node:os';
 import { isatty } from 'node:tty';
-import { checkObject } from '../checks.js';
+import { checkDuration, checkOptions, MAX_INT } from '../checks.js';
 import { IO } from '../effect/io.js';
 import { invalidArgument } from '../errors.js';
 import type { Runtime, RuntimeOptions } from '../runtime/runtime.js';
 import { createRuntime } from '../systems/default.js';
 import { isClosedStdout } from './console.js';
-import { deliverable, keepAlive, LONGEST_TIMER_MS, onSignals } from './signals.js';
+import { deliverable, keepAlive, onSignals } from './signals.js';
 
 /** Options of `runMain`, beside those of its runtime. */
 export interface MainOptions extends RuntimeOptions {
@@ -34,7 +34,7 @@ const SIGNAL_EXIT_BASE = 128;
  */
 export function runMain(io: IO<unknown>, options: MainOptions = {}): void {
   if (!(io instanceof IO)) throw invalidArgument('the argument of runMain', 'an IO', io);
-  checkObject('options', options);
+  checkOptions(options, ['signals', 'deadline', 'system', 'reportFailure', 'tracing']);
   const {
     signals = ['SIGINT', 'SIGTERM'],
     deadline = Number.POSITIVE_INFINITY,
@@ -42,9 +42,7 @@ export function runMain(io: IO<unknown>, options: MainOptions = {}): void {
     ...runtimeOptions
   } = options;
   if (!Array.isArray(signals)) throw invalidArgument('options.signals', 'an array', signals);
-  if (typeof deadline !== 'number' || !(deadline >= 0)) {
-    throw invalidArgument('options.deadline', 'a number of milliseconds, at least 0', deadline);
-  }
+  checkDuration('options.deadline', deadline);
   if (typeof reportFailure !== 'function') {
     throw invalidArgument('options.reportFailure', 'a function', reportFailure);
   }
@@ -63,7 +61,7 @@ export function runMain(io: IO<unknown>, options: MainOptions = {}): void {
     if (signalCode !== undefined) process.exit(exitCodeOf(signal));
     signalCode = exitCodeOf(signal);
     cancel.abort();
-    if (deadline > LONGEST_TIMER_MS) return;
+    if (deadline > MAX_INT) return;
     setTimeout(() => {
       printError(`Finalizers had not ended ${deadline} ms after ${signal}.\n${runtime.dump()}`);
       process.exit(signalCode);

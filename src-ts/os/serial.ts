@@ -1,5 +1,5 @@
-import { checkChoice, checkObject } from '../checks.js';
-import { invalidArgument, systemError } from '../errors.js';
+import { checkChoice, checkInteger, checkOptions, MAX_INT } from '../checks.js';
+import { systemError } from '../errors.js';
 import type { NativeStream } from './retry.js';
 
 /** The line settings of a serial port. */
@@ -7,13 +7,13 @@ export interface SerialOptions {
   /** Bits per second. */
   readonly baudRate: number;
   /** The default is 8. */
-  readonly dataBits?: 5 | 6 | 7 | 8;
+  readonly dataBits?: 5 | 6 | 7 | 8 | undefined;
   /** The default is `'none'`. */
-  readonly parity?: 'none' | 'odd' | 'even';
+  readonly parity?: 'none' | 'odd' | 'even' | undefined;
   /** The default is 1. */
-  readonly stopBits?: 1 | 2;
+  readonly stopBits?: 1 | 2 | undefined;
   /** Whether RTS and CTS control the flow. The default is false. */
-  readonly rtsCts?: boolean;
+  readonly rtsCts?: boolean | undefined;
 }
 
 /** In the order of the addon's numbers for them. */
@@ -26,11 +26,9 @@ const PARITIES = ['none', 'odd', 'even'];
  * @internal
  */
 export function serialSetUp(options: SerialOptions): (stream: NativeStream, path: string) => void {
-  checkObject('serial', options);
+  checkOptions(options, ['baudRate', 'dataBits', 'parity', 'stopBits', 'rtsCts'], 'serial');
   const { baudRate, dataBits = 8, parity = 'none', stopBits = 1, rtsCts = false } = options;
-  if (!Number.isInteger(baudRate) || baudRate < 1 || baudRate >= 2 ** 31) {
-    throw invalidArgument('serial.baudRate', 'a positive integer, such as 115200', baudRate);
-  }
+  checkInteger('serial.baudRate', baudRate, 1, MAX_INT);
   checkChoice('serial.dataBits', dataBits, [5, 6, 7, 8]);
   checkChoice('serial.parity', parity, PARITIES);
   checkChoice('serial.stopBits', stopBits, [1, 2]);

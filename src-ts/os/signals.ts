@@ -1,5 +1,6 @@
 import { constants } from 'node:os';
 import { isMainThread } from 'node:worker_threads';
+import { MAX_INT } from '../checks.js';
 import { IO } from '../effect/io.js';
 import { Resource } from '../effect/resource.js';
 import { invalidArgument, tidepollError } from '../errors.js';
@@ -22,19 +23,12 @@ const SENT_BY_WINDOWS = ['SIGINT', 'SIGBREAK', 'SIGHUP', 'SIGWINCH'];
 const NOT_EVERYWHERE = ['SIGBREAK', 'SIGQUIT', 'SIGUSR1', 'SIGUSR2'];
 
 /**
- * The host takes a longer delay for 1 ms.
- *
- * @internal
- */
-export const LONGEST_TIMER_MS = 2 ** 31 - 1;
-
-/**
  * Keeps the process alive, which a signal listener does not, until the result is called.
  *
  * @internal
  */
 export function keepAlive(): () => void {
-  const timer = setInterval(() => {}, LONGEST_TIMER_MS);
+  const timer = setInterval(() => {}, MAX_INT);
   return () => clearInterval(timer);
 }
 

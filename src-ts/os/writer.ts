@@ -1,6 +1,7 @@
+import { bytesVanished } from '../checks.js';
 import { IO } from '../effect/io.js';
 import { Semaphore } from '../effect/semaphore.js';
-import { systemError, tidepollError } from '../errors.js';
+import { systemError } from '../errors.js';
 import type { NativeStream, Retry } from './retry.js';
 
 /** A file never says that it would block, so only a limit on each call lets other fibers run. */
@@ -32,10 +33,7 @@ export class Writer {
     let offset = 0;
     const step = this.retry(() => {
       if (offset < length) {
-        if (bytes.length < length) {
-          const message = `the bytes for ${this.name} were detached or shrunk during the write`;
-          throw tidepollError('INVALID_ARGUMENT', message);
-        }
+        if (bytes.length < length) throw bytesVanished();
         const end = Math.min(length, offset + MAX_WRITE);
         const count = this.stream.write(bytes.subarray(offset, end));
         if (count < 0) return count;

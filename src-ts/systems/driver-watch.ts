@@ -1,11 +1,10 @@
-import { type Either, left, right } from '../effect/either.js';
+import { left } from '../effect/either.js';
 import { IO, withFiber } from '../effect/io.js';
 import type { CodedError } from '../errors.js';
+import { type Attempt, type Direction, DONE } from './attempts.js';
 import { ChangeSignal } from './driver-signal.js';
 import type { FileDescriptorPoller, FileDescriptorPollHandle } from './file-descriptor-poller.js';
 import { ANONYMOUS, type Probe } from './probe.js';
-
-type Direction = 'read' | 'write';
 
 /** @internal What a {@link DriverWatch} needs from its driver. */
 export interface WatchOwner {
@@ -30,8 +29,6 @@ const SPURIOUS_LIMIT = 2;
 export const endSlice: IO<void> = withFiber((fiber) => {
   fiber.budget = 0;
 });
-
-const SERVED: IO<Either<number, void>> = IO.pure(right(undefined));
 
 /**
  * @internal Follows one descriptor number for a library, as `poll(2)` would.
@@ -146,8 +143,8 @@ export class DriverWatch {
    * unread is found again, and nobody waits for an edge that has been and gone.
    */
   private serveForever(handle: FileDescriptorPollHandle, direction: Direction): IO<never> {
-    const attempt = (misses: number): IO<Either<number, void>> => {
-      if (this.serveIfReady(direction)) return SERVED;
+    const attempt = (misses: number): Attempt<number, void> => {
+      if (this.serveIfReady(direction)) return DONE;
       // A level-triggered system goes on reporting a file that the number no longer names.
       if (misses >= SPURIOUS_LIMIT) this.verify(true);
       return IO.pure(left(misses + 1));

@@ -1,4 +1,4 @@
-import { checkObject } from '../checks.js';
+import { checkDescriptor, checkObject } from '../checks.js';
 import { Dispatcher } from '../effect/dispatcher.js';
 import { IO, needFunction, withFiber } from '../effect/io.js';
 import { Resource } from '../effect/resource.js';
@@ -14,8 +14,11 @@ import { runningProbe } from './probe.js';
  * functions, and the driver never calls one from inside another or from one of its own methods.
  */
 export interface DriverHandlers<L> {
-  /** Makes the library's handle, and points the library's callbacks at `driver`. */
-  open(driver: Driver<L>): L;
+  /**
+   * Makes the library's handle, and points the library's callbacks at `driver`. That is not a
+   * `Driver<L>`, because TypeScript could then not infer `L` from the result.
+   */
+  open(driver: Driver<unknown>): L;
 
   /**
    * Called again and again while `fd` is ready in a direction that is watched, so it need not read
@@ -38,7 +41,6 @@ export interface DriverHandlers<L> {
  */
 const AUDIT_PAUSE_MILLISECONDS = 10;
 const AUDIT_PAUSE_PER_DESCRIPTOR = 0.1;
-const MAX_DESCRIPTOR = 2 ** 31 - 1;
 
 /**
  * Drives a library that says which descriptors and which timeout it cares about just now, and wants
@@ -108,9 +110,7 @@ export class Driver<L> {
    */
   watch(fd: number, interest: Interest): void {
     this.accept('watch', () => {
-      if (!Number.isInteger(fd) || fd < 0 || fd > MAX_DESCRIPTOR) {
-        throw invalidArgument('a descriptor', `an integer from 0 to ${MAX_DESCRIPTOR}`, fd);
-      }
+      checkDescriptor('a descriptor', fd);
       checkObject(`the interest in descriptor ${fd}`, interest);
       const reads = Boolean(interest.reads);
       const writes = Boolean(interest.writes);

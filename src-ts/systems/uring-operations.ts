@@ -1,5 +1,5 @@
 import { constants } from 'node:os';
-import { checkBytes, checkReadBuffer } from '../checks.js';
+import { checkBytes, checkDescriptor, checkReadBuffer } from '../checks.js';
 import type { RunningFiber } from '../effect/fiber.js';
 import type { Blocker, Primitive, Step } from '../effect/instruction.js';
 import { type IO, primitive } from '../effect/io.js';
@@ -13,7 +13,6 @@ type Call = 'accept' | 'receive' | 'send' | 'read' | 'write';
 
 // These mirror the addon's.
 const MAX_TRANSFER = 2 ** 20;
-const MAX_DESCRIPTOR = 2 ** 31 - 1;
 const CURRENT_POSITION = -1;
 
 const COMPLETIONS_PER_CALL = 512;
@@ -34,9 +33,7 @@ class Request {
 
   check(): void {
     const { fd, position } = this;
-    if (!Number.isInteger(fd) || fd < 0 || fd > MAX_DESCRIPTOR) {
-      throw invalidArgument('a descriptor', `an integer from 0 to ${MAX_DESCRIPTOR}`, fd);
-    }
+    checkDescriptor('a descriptor', fd);
     if (this.fillsBuffer) checkReadBuffer(this.bytes);
     else checkBytes('bytes', this.bytes);
     if (position !== undefined && !(Number.isSafeInteger(position) && position >= 0)) {

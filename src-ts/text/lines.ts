@@ -1,22 +1,23 @@
 import { constants } from 'node:buffer';
-import { checkChoice, checkObject } from '../checks.js';
+import { checkChoice, checkInteger, checkOptions } from '../checks.js';
 import { type CodedError, invalidArgument, tidepollError } from '../errors.js';
 import { type Encoding, encodingNamed, looksLikeUtf16, MARKS, UTF_8 } from './encoding.js';
 
 /** How bytes are read as lines. */
 export interface LineOptions {
   /** The longest line, in bytes of input without its ending. The default is 64 MiB. */
-  readonly maxLineBytes?: number;
+  readonly maxLineBytes?: number | undefined;
   /**
    * The encoding of input that has no byte-order mark, as `TextDecoder` names it. The default is
    * `'utf-8'`.
    */
-  readonly encoding?: string;
+  readonly encoding?: string | undefined;
   /** Whether a CR alone ends a line too, as on many serial devices. The default is false. */
-  readonly splitOnCr?: boolean;
+  readonly splitOnCr?: boolean | undefined;
 }
 
 const DEFAULT_MAX_LINE_BYTES = 64 * 1024 * 1024;
+const LINE_OPTIONS = ['maxLineBytes', 'encoding', 'splitOnCr'];
 const EMPTY = Buffer.alloc(0);
 
 /**
@@ -60,17 +61,14 @@ export class LineSplitter {
 
   /** Sets the options for the lines not yet delivered. */
   configure(options: LineOptions = {}): void {
-    checkObject('options', options);
+    checkOptions(options, LINE_OPTIONS);
     const {
       maxLineBytes = DEFAULT_MAX_LINE_BYTES,
       encoding = UTF_8.name,
       splitOnCr = false,
     } = options;
     checkChoice('splitOnCr', splitOnCr, [true, false]);
-    const most = constants.MAX_STRING_LENGTH;
-    if (!Number.isInteger(maxLineBytes) || maxLineBytes < 1 || maxLineBytes > most) {
-      throw invalidArgument('maxLineBytes', `an integer from 1 to ${most}`, maxLineBytes);
-    }
+    checkInteger('maxLineBytes', maxLineBytes, 1, constants.MAX_STRING_LENGTH);
     if (typeof encoding !== 'string') throw invalidArgument('encoding', 'a string', encoding);
     if (encoding !== this.unmarked.name) {
       const before = this.unmarked;

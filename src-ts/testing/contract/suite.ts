@@ -1,5 +1,5 @@
 import { isAbsolute } from 'node:path';
-import { checkObject } from '../../checks.js';
+import { checkOptions } from '../../checks.js';
 import { invalidArgument } from '../../errors.js';
 import type { PollingSystem } from '../../runtime/polling-system.js';
 import { DESCRIPTOR_SYSTEMS } from '../../systems/catalog.js';
@@ -68,7 +68,7 @@ export function contractCases(
   if (typeof system?.makePollData !== 'function') {
     throw invalidArgument('system', 'a PollingSystem', system);
   }
-  checkObject('options', options);
+  checkOptions(options, ['module', 'timeout', 'openTerminal', 'openSocketPair']);
   const { module, timeout = DEFAULT_TIMEOUT } = options;
   if (module === undefined ? !DESCRIPTOR_SYSTEMS.includes(system) : !isLocation(String(module))) {
     const expected = `the URL or absolute path of a module that exports ${system.name}`;

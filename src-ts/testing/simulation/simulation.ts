@@ -1,4 +1,4 @@
-import { checkBytes, checkChoice, checkObject, checkReadBuffer } from '../../checks.js';
+import { checkBytes, checkChoice, checkOptions, checkReadBuffer } from '../../checks.js';
 import { invalidArgument, tidepollError } from '../../errors.js';
 import type { PollingSystem } from '../../runtime/polling-system.js';
 import { Probe } from '../../systems/probe.js';
@@ -159,7 +159,7 @@ export class Simulation {
 }
 
 function makeWorld(options: SimulationOptions): World {
-  checkObject('options', options);
+  checkOptions(options, ['trigger', 'seed', 'spurious', 'reorder', 'trace']);
   const usual = options.seed === undefined ? 0 : DEFAULT_CHANCE;
   const { trigger = 'edge', seed = 0, spurious = usual, reorder = usual, trace } = options;
   checkChoice('options.trigger', trigger, TRIGGERS);

@@ -3,11 +3,20 @@ import { IO } from '../effect/io.js';
 import { systemError } from '../errors.js';
 import { NATIVE_WOULD_BLOCK } from '../native.js';
 
+/** Which way a descriptor is used. It is also the `syscall` of its errors. */
+export type Direction = 'read' | 'write';
+
+/** Shared by all readers of a thread, each of which copies out in the step that fills it. */
+export const scratch = Buffer.allocUnsafeSlow(64 * 1024);
+
 /** What one try at an operation gives the poller: its next state while blocked, or its result. */
 export type Attempt<S, B> = IO<Either<S, B>>;
 
 /** The attempt that ends an operation with no result. */
 export const DONE: Attempt<never, undefined> = IO.pure(right(undefined));
+
+/** The attempt that waits, for an operation with no state. */
+export const BLOCKED: Attempt<undefined, never> = IO.pure(left(undefined));
 
 /** The attempt that ends an operation with `result`. */
 export function done<B>(result: B): Attempt<never, B> {
