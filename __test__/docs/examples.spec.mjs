@@ -7,10 +7,12 @@ import { text } from 'node:stream/consumers';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import test from 'ava';
+import { systems } from 'tidepoll';
 
 const root = new URL('../../', import.meta.url);
 const cwd = fileURLToPath(root);
-const pages = readdirSync(new URL('docs', root)).filter((name) => name.endsWith('.md'));
+const guides = readdirSync(new URL('docs', root)).filter((name) => name.endsWith('.md'));
+const pages = ['README.md', ...guides.map((name) => `docs/${name}`)];
 const read = (page) => readFileSync(new URL(page, root), 'utf8').replaceAll('\r\n', '\n');
 const examplesOf = (page) => [...read(page).matchAll(/```js\n(.*?)```/gs)].map(([, code]) => code);
 const asModule = (code) => ['--input-type=module', '--eval', code];
@@ -21,19 +23,33 @@ function statedOutput(code) {
   return inline.join('') + code.match(/(?<=\n)(\/\/ .*\n)*$/)[0].replace(/^\/\/ /gm, '');
 }
 
-const [waiting, server] = examplesOf('README.md');
-const stated = ['docs/effects.md', 'docs/interop.md'].flatMap((page) =>
-  examplesOf(page).map((code, index) => [`example ${index + 1} of ${page}`, code]),
-);
+const [, server] = examplesOf('README.md');
+const hasUring = systems().some(({ name, available }) => name === 'uring' && available);
 
-for (const [name, code] of [["the README's first example", waiting], ...stated]) {
-  test(`${name} prints what it says`, async (t) => {
-    const options = { cwd, timeout: 60_000 };
-    const { stdout } = await promisify(execFile)(process.execPath, asModule(code), options);
-    t.not(stdout, '');
-    t.is(stdout, statedOutput(code));
-  });
+for (const page of pages) {
+  for (const [index, code] of examplesOf(page).entries()) {
+    if (statedOutput(code) === '') continue;
+    const title = `example ${index + 1} of ${page} prints what it says`;
+    if (code.includes('UringSystem') && !hasUring) {
+      test.skip(`${title} (there is no io_uring here)`, () => {});
+      continue;
+    }
+    test(title, async (t) => {
+      const options = { cwd, timeout: 60_000 };
+      const { stdout } = await promisify(execFile)(process.execPath, asModule(code), options);
+      t.is(stdout, statedOutput(code));
+    });
+  }
 }
+
+test('the table of errors has exactly the codes that the source makes', (t) => {
+  const files = readdirSync(new URL('src-ts', root), { recursive: true });
+  const source = files.filter((file) => file.endsWith('.ts')).map((file) => read(`src-ts/${file}`));
+  const made = source.join('').matchAll(/(?:tidepollError\(\s*'|'ERR_TIDEPOLL_)([A-Z_]+)'/g);
+  const listed = read('docs/effects.md').matchAll(/^\| `([A-Z_]+)` \|/gm);
+  const codes = (matches) => [...new Set(Array.from(matches, ([, code]) => code))].sort();
+  t.deepEqual(codes(listed), codes(made));
+});
 
 test("the README's server echoes, and is the one that the benchmark measures", async (t) => {
   t.true(read('examples/echo-server.mjs').endsWith(server));
@@ -45,7 +61,7 @@ test("the README's server echoes, and is the one that the benchmark measures", a
 });
 
 test('every link between the pages leads to a file', (t) => {
-  for (const page of ['README.md', ...pages.map((name) => `docs/${name}`)]) {
+  for (const page of pages) {
     for (const [, target] of read(page).matchAll(/\]\((?!https?:|#)([^)#]+)/g)) {
       t.true(existsSync(new URL(target, new URL(page, root))), `${page} links to ${target}`);
     }
