@@ -19,7 +19,9 @@ export interface SocketStream extends Duplex {
   readonly localPort: number | undefined;
   /** Emits `timeout` after this long without a read or a write. With 0 it does not. */
   setTimeout(milliseconds: number, listener?: () => void): this;
+  /** Sends small writes at once, or with `false` lets TCP gather them. */
   setNoDelay(noDelay?: boolean): this;
+  /** Turns keep-alive probes on or off. They start after the connection has been idle this long. */
   setKeepAlive(enable?: boolean, idleMilliseconds?: number): this;
   /** Closes the connection once what was written has been sent. */
   destroySoon(): void;
