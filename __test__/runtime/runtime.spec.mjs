@@ -1,7 +1,7 @@
 import { getEventListeners } from 'node:events';
 import { setTimeout as delay } from 'node:timers/promises';
 import test from 'ava';
-import { Dispatcher, IO, Scope } from 'tidepoll';
+import { createRuntime, Dispatcher, IO, runPromise, Scope } from 'tidepoll';
 import { makeLog, settle, sleepRuntime, testEffect } from '../support/effects.mjs';
 
 const boom = new Error('boom');
@@ -148,4 +148,9 @@ test('a dump names each fiber, its wait, and where it started', async (t) => {
   t.regex(lines[1], /^fiber 2 "napper", age [\d.]+ s, waiting: sleep of 60000 ms, [\d.]+ s$/);
   t.regex(lines[2], /runtime\.spec\.mjs:\d+/);
   await runtime.shutdown();
+});
+
+test('an option that would go unheeded is refused', async (t) => {
+  t.throws(() => createRuntime({ sytem: 'mio' }), { message: /"sytem"$/ });
+  await t.throwsAsync(runPromise(IO.unit, AbortSignal.abort()), { message: /{ signal }/ });
 });

@@ -1,5 +1,4 @@
-import { invalidArgument } from '../errors.js';
-import { IO } from './io.js';
+import { IO, notAnEffect } from './io.js';
 import { type RunOptions, toPromise } from './promise.js';
 import type { Resource } from './resource.js';
 import { FiberGroup } from './scope.js';
@@ -18,7 +17,7 @@ export class Dispatcher {
    * `ERR_TIDEPOLL_CLOSED`.
    */
   run(io: IO<unknown>): void {
-    if (!(io instanceof IO)) throw invalidArgument('the effect given to run', 'an IO', io);
+    if (!(io instanceof IO)) throw notAnEffect('the effect given to run', io);
     this.group.fork(io);
   }
 

@@ -150,15 +150,16 @@ export class IO<out A> {
   }
 
   /** Ends as the first of the two does, once the other has been canceled and finalized. */
-  static race<A, B>(a: IO<A>, b: IO<B>): IO<A | B> {
-    return needIO('IO.race', a) ?? needIO('IO.race', b) ?? primitive(RACE, a, b);
+  static race<A, B>(a: IO<A>, b: IO<B>): IO<A | B>;
+  static race<A, B>(a: IO<A>, b: IO<B>, third?: unknown): IO<A | B> {
+    return needTwo('IO.race', a, b, third) ?? primitive(RACE, a, b);
   }
 
   /** Runs both at once. A failure of one cancels the other. */
-  static both<A, B>(a: IO<A>, b: IO<B>): IO<[A, B]> {
+  static both<A, B>(a: IO<A>, b: IO<B>): IO<[A, B]>;
+  static both<A, B>(a: IO<A>, b: IO<B>, third?: unknown): IO<[A, B]> {
     return (
-      needIO('IO.both', a) ??
-      needIO('IO.both', b) ??
+      needTwo('IO.both', a, b, third) ??
       (IO.parTraverse<IO<A | B>, A | B>([a, b], (io) => io) as IO<[A, B]>)
     );
   }
@@ -326,7 +327,22 @@ export function needFunction(callee: string, f: unknown): IO<never> | undefined 
 
 /** @internal The refusal of an argument of `callee` that is not an effect. */
 export function needIO(callee: string, io: unknown): IO<never> | undefined {
-  return io instanceof IO ? undefined : refuse(`the effect given to ${callee}`, 'an IO', io);
+  return io instanceof IO
+    ? undefined
+    : IO.raiseError(notAnEffect(`the effect given to ${callee}`, io));
+}
+
+/** @internal The error for an argument that should have been an effect. */
+export function notAnEffect(name: string, actual: unknown): Error {
+  const isResource = typeof actual === 'object' && actual !== null && 'allocated' in actual;
+  return invalidArgument(name, isResource ? 'an IO, such as resource.use(f)' : 'an IO', actual);
+}
+
+/** A third effect would never run. Any other third argument passes, since `reduce` gives an index. */
+function needTwo(callee: string, a: unknown, b: unknown, third: unknown): IO<never> | undefined {
+  if (third instanceof IO)
+    return refuse(`a third effect for ${callee}`, 'nested in another call', third);
+  return needIO(callee, a) ?? needIO(callee, b);
 }
 
 function needDuration(callee: string, duration: unknown): IO<never> | undefined {

@@ -16,6 +16,7 @@ export function toPromise<A>(
   start: (io: IO<unknown>) => RunningFiber,
 ): Promise<A> {
   return new Promise((resolve, reject) => {
+    if (options instanceof AbortSignal) throw invalidArgument('options', '{ signal }', options);
     const signal = options?.signal;
     if (signal !== undefined && typeof signal?.addEventListener !== 'function') {
       throw invalidArgument('options.signal', 'an AbortSignal', signal);

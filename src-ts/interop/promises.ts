@@ -103,12 +103,8 @@ export async function watchDescriptor(
     registerFileDescriptor(fd, { reads, writes }).allocated,
   );
 
-  const poll = async <A>(direction: Direction, attempt: Attempt<A>, runOptions?: RunOptions) => {
-    if (runOptions instanceof AbortSignal) {
-      throw invalidArgument('the options of a wait', '{ signal }', runOptions);
-    }
-    return runtime.runPromise(operation(handle, direction, attempt), runOptions);
-  };
+  const poll = async <A>(direction: Direction, attempt: Attempt<A>, runOptions?: RunOptions) =>
+    runtime.runPromise(operation(handle, direction, attempt), runOptions);
   const ready = (direction: Direction, runOptions?: RunOptions): Promise<void> =>
     poll<void>(
       direction,

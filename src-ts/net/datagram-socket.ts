@@ -18,9 +18,9 @@ import {
   scratchRecord,
 } from './address.js';
 import { DatagramBatch, TRUNCATED } from './batch.js';
-import { succeeded } from './checks.js';
 import { Connection } from './connection.js';
 import { SocketType } from './descriptor.js';
+import { succeeded } from './failures.js';
 import { encodeInterface } from './options.js';
 
 /** What `receive` stored. */

@@ -3,7 +3,7 @@ import { resolve } from 'node:path';
 import { getSystemErrorName } from 'node:util';
 import { NATIVE_WOULD_BLOCK, native } from '../native.js';
 import { type Address, addressError, encodeAddress, Family, isUnix } from './address.js';
-import { succeeded } from './checks.js';
+import { succeeded } from './failures.js';
 import { type BindOptions, lingers, writeOptions } from './options.js';
 
 /** A socket's type, numbered as the addon does. */

@@ -10,8 +10,8 @@ import {
   registerFileDescriptor,
 } from '../systems/file-descriptor-poller.js';
 import { type Address, decodeAddress, scratchRecord } from './address.js';
-import { succeeded } from './checks.js';
 import type { SocketDescriptor } from './descriptor.js';
+import { succeeded } from './failures.js';
 import { readOption, SOCKET_OPTIONS, type SocketOptions, writeOptions } from './options.js';
 
 /**

@@ -2,7 +2,7 @@ import { checkChoice, checkDuration, checkInteger, MAX_INT } from '../checks.js'
 import { invalidArgument } from '../errors.js';
 import { native } from '../native.js';
 import { Family, familyOfHost, interfaceIndex } from './address.js';
-import { succeeded } from './checks.js';
+import { succeeded } from './failures.js';
 
 /** Settings of a socket. Kernels count the times in seconds, so they are rounded up. */
 export interface SocketOptions {

@@ -4,8 +4,8 @@ import { Scope } from '../effect/scope.js';
 import type { SystemError } from '../errors.js';
 import { backOff } from '../systems/attempts.js';
 import type { Address } from './address.js';
-import { hasCode } from './checks.js';
 import type { Endpoint } from './endpoint.js';
+import { hasCode } from './failures.js';
 
 /** How `listener.serve` takes connections and lets them go. */
 export interface ServeOptions {

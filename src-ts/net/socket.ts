@@ -6,9 +6,9 @@ import { native } from '../native.js';
 import { type Attempt, blocked, DONE, done, scratch } from '../systems/attempts.js';
 import { type LineOptions, LineSplitter } from '../text/lines.js';
 import type { Address, InetAddress } from './address.js';
-import { succeeded } from './checks.js';
 import { Connection } from './connection.js';
 import type { SocketDescriptor } from './descriptor.js';
+import { succeeded } from './failures.js';
 
 /** The most buffers that one vectored write takes (`IOV_MAX`). */
 const MAX_BUFFERS = 1024;

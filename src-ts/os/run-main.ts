@@ -2,10 +2,10 @@ import { closeSync } from 'node:fs';
 import { constants } from 'node:os';
 import { isatty } from 'node:tty';
 import { checkDuration, checkOptions, MAX_INT } from '../checks.js';
-import { IO } from '../effect/io.js';
+import { IO, notAnEffect } from '../effect/io.js';
 import { invalidArgument } from '../errors.js';
 import type { Runtime, RuntimeOptions } from '../runtime/runtime.js';
-import { createRuntime } from '../systems/default.js';
+import { createRuntime, RUNTIME_OPTIONS } from '../systems/default.js';
 import { isClosedStdout } from './console.js';
 import { deliverable, keepAlive, onSignals } from './signals.js';
 
@@ -33,8 +33,8 @@ const SIGNAL_EXIT_BASE = 128;
  * - `SIGUSR2`, or `SIGBREAK` on Windows, prints a fiber dump to standard error.
  */
 export function runMain(io: IO<unknown>, options: MainOptions = {}): void {
-  if (!(io instanceof IO)) throw invalidArgument('the argument of runMain', 'an IO', io);
-  checkOptions(options, ['signals', 'deadline', 'system', 'reportFailure', 'tracing']);
+  if (!(io instanceof IO)) throw notAnEffect('the argument of runMain', io);
+  checkOptions(options, ['signals', 'deadline', ...RUNTIME_OPTIONS]);
   const {
     signals = ['SIGINT', 'SIGTERM'],
     deadline = Number.POSITIVE_INFINITY,

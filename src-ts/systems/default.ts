@@ -1,14 +1,19 @@
+import { checkOptions } from '../checks.js';
 import type { IO } from '../effect/io.js';
 import type { RunOptions } from '../effect/promise.js';
 import { type CodedError, invalidArgument } from '../errors.js';
 import { makeRuntime, type Runtime, type RuntimeOptions } from '../runtime/runtime.js';
 import { DESCRIPTOR_SYSTEMS, openNamedSystem } from './catalog.js';
 
+/** @internal */
+export const RUNTIME_OPTIONS = ['system', 'reportFailure', 'tracing'];
+
 /** Makes a runtime with an event loop and PollData of its own. `shutdown()` frees them. */
 export function createRuntime(options: RuntimeOptions = {}): Runtime {
   if (typeof options !== 'object' || options === null || 'makePollData' in options) {
     throw invalidArgument('the argument of createRuntime', '{ system, reportFailure }', options);
   }
+  checkOptions(options, RUNTIME_OPTIONS);
   if (options.system !== undefined) return makeRuntime(options.system, options);
   const name = process.env.TIDEPOLL_SYSTEM;
   if (name) return openNamedSystem(name, (system) => makeRuntime(system, options));

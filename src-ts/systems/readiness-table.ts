@@ -1,3 +1,4 @@
+import { checkDescriptor } from '../checks.js';
 import { IO } from '../effect/io.js';
 import { Resource } from '../effect/resource.js';
 import { invalidArgument, tidepollError } from '../errors.js';
@@ -87,9 +88,7 @@ export class ReadinessTable<S extends Selector = Selector> {
   }
 
   private register(fd: number, interest: Interest): Registration {
-    if (!Number.isSafeInteger(fd) || fd < 0) {
-      throw invalidArgument('a descriptor', 'an integer of at least 0', fd);
-    }
+    checkDescriptor('a descriptor', fd);
     if (!interest?.reads && !interest?.writes) {
       const expected = '{ reads: true }, { writes: true } or both';
       throw invalidArgument(`the interest in descriptor ${fd}`, expected, interest);

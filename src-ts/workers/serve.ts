@@ -1,10 +1,10 @@
 import { availableParallelism } from 'node:os';
 import { isAbsolute } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { checkDuration, checkInteger, checkOptions } from '../checks.js';
 import { IO, withFiber } from '../effect/io.js';
 import { invalidArgument, tidepollError } from '../errors.js';
 import type { Address } from '../net/address.js';
-import { checkDuration, checkInteger, checkOptions } from '../net/checks.js';
 import { Listener } from '../net/listener.js';
 import { Pool } from './pool.js';
 
@@ -13,9 +13,9 @@ const MAX_WORKERS = 1024;
 /** Options of {@link serveInWorkers}. */
 export interface WorkersOptions {
   /** How many threads to start. The default is one for each processor. */
-  readonly workers?: number;
+  readonly workers?: number | undefined;
   /** For how many milliseconds open connections may go on after a cancel. The default is 0. */
-  readonly gracePeriod?: number;
+  readonly gracePeriod?: number | undefined;
   /** Copied to each worker, as `worker.data`. */
   readonly data?: unknown;
 }

@@ -2,12 +2,12 @@
 
 import { inspect } from 'node:util';
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
+import { checkInteger } from '../checks.js';
 import { expectIO, IO } from '../effect/io.js';
 import { invalidArgument } from '../errors.js';
 import { native } from '../native.js';
 import type { Address } from '../net/address.js';
 import { adoptSocket } from '../net/adopt.js';
-import { checkInteger } from '../net/checks.js';
 import { Socket } from '../net/socket.js';
 import { DESCRIPTOR_SYSTEMS } from '../systems/catalog.js';
 import { createRuntime } from '../systems/default.js';

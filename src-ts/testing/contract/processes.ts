@@ -3,6 +3,7 @@ import { readdirSync } from 'node:fs';
 import { performance } from 'node:perf_hooks';
 import { setTimeout } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
+import { MAX_INT } from '../../checks.js';
 import { IO } from '../../effect/io.js';
 import { Resource } from '../../effect/resource.js';
 import { registerFileDescriptor } from '../../systems/file-descriptor-poller.js';
@@ -18,7 +19,7 @@ import {
   type Steps,
   WINDOWS,
 } from './rig.js';
-import { ENTRY, type Errand, LONGEST_DELAY, STORM_SIGNAL } from './subprocess.js';
+import { ENTRY, type Errand, STORM_SIGNAL } from './subprocess.js';
 
 /** A case that has a process to itself, which has to exit by itself afterwards. */
 export interface ProcessCase extends Omit<Case, 'run'> {
@@ -142,7 +143,7 @@ export const PROCESSES: readonly ProcessCase[] = [
       const [pause] = await rig.runUnwatched(Resource.gen(() => callParent(rig, errand)).allocated);
       const other = rig.anotherRuntime();
       await other.runPromise(pause(50));
-      await other.runPromise(IO.race(pause(LONGEST_DELAY), IO.sleep(5)));
+      await other.runPromise(IO.race(pause(MAX_INT), IO.sleep(5)));
     },
   },
   {

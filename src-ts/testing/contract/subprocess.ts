@@ -3,6 +3,7 @@ import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { type AddressInfo, createServer, type Socket } from 'node:net';
 import { join } from 'node:path';
+import { MAX_INT } from '../../checks.js';
 import type { CodedError } from '../../errors.js';
 import type { Mode, Rig } from './rig.js';
 
@@ -26,9 +27,6 @@ export const PASSED = 'tidepoll: the case has passed';
 /** Harmless without a handler, and no host uses it for itself. */
 export const STORM_SIGNAL = 'SIGWINCH';
 const STORM_INTERVAL = 5;
-
-/** The longest that a host's timer waits, in milliseconds. */
-export const LONGEST_DELAY = 2 ** 31 - 1;
 
 const HOST_ARGUMENTS = 'deno' in process.versions ? ['run', '--allow-all', '--no-lock'] : [];
 
@@ -76,7 +74,7 @@ export async function runInSubprocess(rig: Rig, title: string, storm: boolean): 
     child.kill('SIGKILL');
   };
   // The child's own watchdog comes first, because it can say what the fibers wait for.
-  const patience = Math.min(2 * timeout, LONGEST_DELAY);
+  const patience = Math.min(2 * timeout, MAX_INT);
   timers.push(setTimeout(giveUp, patience));
 
   try {

@@ -1,5 +1,5 @@
 import { isAbsolute } from 'node:path';
-import { checkOptions } from '../../checks.js';
+import { checkOptions, MAX_INT } from '../../checks.js';
 import { invalidArgument } from '../../errors.js';
 import type { PollingSystem } from '../../runtime/polling-system.js';
 import { DESCRIPTOR_SYSTEMS } from '../../systems/catalog.js';
@@ -8,7 +8,7 @@ import { PROCESSES } from './processes.js';
 import { REGISTRATIONS } from './registrations.js';
 import { type Case, type Mode, Rig } from './rig.js';
 import { RUNTIMES } from './runtimes.js';
-import { LONGEST_DELAY, runInSubprocess } from './subprocess.js';
+import { runInSubprocess } from './subprocess.js';
 import { TERMINALS } from './terminals.js';
 import { TURNS } from './turns.js';
 import { WAKE_UPS } from './wake-ups.js';
@@ -74,8 +74,8 @@ export function contractCases(
     const expected = `the URL or absolute path of a module that exports ${system.name}`;
     throw invalidArgument('options.module', expected, module);
   }
-  if (typeof timeout !== 'number' || !(timeout > 0 && timeout <= LONGEST_DELAY)) {
-    throw invalidArgument('options.timeout', `from 1 to ${LONGEST_DELAY} milliseconds`, timeout);
+  if (typeof timeout !== 'number' || !(timeout > 0 && timeout <= MAX_INT)) {
+    throw invalidArgument('options.timeout', `from 1 to ${MAX_INT} milliseconds`, timeout);
   }
 
   return MODES.flatMap((mode) =>

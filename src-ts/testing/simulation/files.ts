@@ -7,7 +7,7 @@ export type Way = 'read' | 'write';
 export const ERRNO =
   process.platform === 'win32' ? { EBADF: -4083, EPIPE: -4047 } : { EBADF: -9, EPIPE: -32 };
 
-export function descriptorError(code: keyof typeof ERRNO, call: string, fd: number): SystemError {
+function descriptorError(code: keyof typeof ERRNO, call: string, fd: number): SystemError {
   return systemError(ERRNO[code], call, `simulated descriptor ${fd}`);
 }
 

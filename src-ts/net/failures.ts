@@ -1,7 +1,5 @@
 import { type SystemError, systemError } from '../errors.js';
 
-export { checkDuration, checkInteger, checkOptions } from '../checks.js';
-
 /** Returns a native call's result, or throws if it is a failure. */
 export function succeeded(result: number, syscall: string, subject?: string): number {
   if (result < 0) throw systemError(result, syscall, subject);
