@@ -1,4 +1,4 @@
-//! A thread in `select(2)`, for a descriptor that the backend cannot watch.
+//! A thread that waits on a descriptor that the backend cannot watch.
 //!
 //! On macOS neither kqueue nor `poll(2)` takes `/dev/tty` or most other devices. The backend
 //! watches one end of a socket pair instead. Each byte sent into it is a set of directions to wait
@@ -9,10 +9,10 @@ use std::net::Shutdown;
 use std::os::fd::{AsRawFd, RawFd};
 use std::os::unix::net::UnixStream;
 use std::thread::JoinHandle;
-use std::{mem, ptr};
 
-use super::{Foreign, check};
+use super::Foreign;
 use crate::errno::uninterrupted;
+use crate::fd::{Direction, any_ready};
 use crate::selector::{Ready, helper};
 
 pub struct Relay {
@@ -26,9 +26,6 @@ impl Relay {
         let (line, far_end) = UnixStream::pair()?;
         line.set_nonblocking(true)?;
         let number = device.descriptor();
-        if number.max(far_end.as_raw_fd()) as usize >= libc::FD_SETSIZE {
-            return Err(super::too_many());
-        }
         // A thread that fails closes its end, which `take` reports as a hang-up.
         let thread = helper::spawn("tidepoll-relay", move || _ = serve(&far_end, number))?;
         Ok(Self {
@@ -78,7 +75,7 @@ fn receive(mut line: &UnixStream) -> io::Result<Ready> {
 fn serve(mut line: &UnixStream, device: RawFd) -> io::Result<()> {
     let mut awaited = Ready::NONE;
     loop {
-        let (has_message, ready) = uninterrupted(|| select(line.as_raw_fd(), device, awaited))?;
+        let (has_message, ready) = wait(line.as_raw_fd(), device, awaited)?;
         if !ready.is_empty() {
             awaited = awaited - ready;
             line.write_all(&[ready.bits()])?;
@@ -90,26 +87,20 @@ fn serve(mut line: &UnixStream, device: RawFd) -> io::Result<()> {
 }
 
 /// Returns whether `line` is readable, and which of the `awaited` directions of `device` are ready.
-fn select(line: RawFd, device: RawFd, awaited: Ready) -> io::Result<(bool, Ready)> {
-    // SAFETY: zeroed sets are empty, and `Relay::start` checked that both numbers fit in one.
-    unsafe {
-        let [mut reads, mut writes] = mem::zeroed::<[libc::fd_set; 2]>();
-        libc::FD_SET(line, &mut reads);
-        if awaited.contains(Ready::READ) {
-            libc::FD_SET(device, &mut reads);
-        }
-        if awaited.contains(Ready::WRITE) {
-            libc::FD_SET(device, &mut writes);
-        }
-        check(libc::select(
-            line.max(device) + 1,
-            &mut reads,
-            &mut writes,
-            ptr::null_mut(),
-            ptr::null_mut(),
-        ))?;
-        let ready = Ready::READ.when(libc::FD_ISSET(device, &reads))
-            | Ready::WRITE.when(libc::FD_ISSET(device, &writes));
-        Ok((libc::FD_ISSET(line, &reads), ready))
-    }
+fn wait(line: RawFd, device: RawFd, awaited: Ready) -> io::Result<(bool, Ready)> {
+    let message = (line, Direction::Read);
+    let read = awaited
+        .contains(Ready::READ)
+        .then_some((device, Direction::Read));
+    let write = awaited
+        .contains(Ready::WRITE)
+        .then_some((device, Direction::Write));
+    // The line also fills the place of a direction that is not awaited.
+    any_ready(
+        [message, read.unwrap_or(message), write.unwrap_or(message)],
+        true,
+    )?;
+    let is_ready = |interest: Option<_>| interest.map_or(Ok(false), |it| any_ready([it], false));
+    let ready = Ready::READ.when(is_ready(read)?) | Ready::WRITE.when(is_ready(write)?);
+    Ok((is_ready(Some(message))?, ready))
 }
