@@ -2,10 +2,10 @@
 
 use std::io;
 
-use socket2::{MaybeUninitSlice, Socket};
+use socket2::Socket;
 
 use super::address::{self, Record};
-use super::{as_uninit, sys};
+use super::sys;
 
 #[cfg(not(target_os = "linux"))]
 pub use self::{receive_singly as receive, send_singly as send};
@@ -48,9 +48,8 @@ pub struct Datagram<'a> {
 /// Fills slots from the first on, with one call each, and returns how many.
 pub fn receive_singly(socket: &Socket, slots: &mut [Slot]) -> io::Result<usize> {
     until_failure(slots.iter_mut(), |slot| {
-        let mut buffers = [MaybeUninitSlice::new(as_uninit(slot.buffer))];
-        let (length, flags, sender) = sys::receive_from(socket, &mut buffers)?;
-        slot.fill(length, flags.is_truncated(), &sender);
+        let (length, truncated, sender) = sys::receive_from(socket, slot.buffer)?;
+        slot.fill(length, truncated, &sender);
         Ok(())
     })
 }

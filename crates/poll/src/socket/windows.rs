@@ -5,7 +5,7 @@ use std::io;
 use std::os::windows::io::{AsRawSocket, FromRawSocket, IntoRawSocket, RawSocket};
 use std::ptr;
 
-use socket2::{Domain, MaybeUninitSlice, RecvFlags, SockAddr, Socket, Type};
+use socket2::{Domain, MaybeUninitSlice, SockAddr, Socket, Type};
 use windows_sys::Win32::Networking::WinSock as wsa;
 
 use super::{Credentials, Message};
@@ -117,18 +117,16 @@ pub fn send(socket: &Socket, bytes: &[u8]) -> io::Result<usize> {
 
 /// Windows reports an ICMP error as a reset, even to a socket that talks to many peers. As on Unix,
 /// only a connected socket is told, and of a refusal.
-pub fn receive_from(
-    socket: &Socket,
-    buffers: &mut [MaybeUninitSlice],
-) -> io::Result<(usize, RecvFlags, SockAddr)> {
+pub fn receive_from(socket: &Socket, buffer: &mut [u8]) -> io::Result<(usize, bool, SockAddr)> {
+    let mut buffers = [MaybeUninitSlice::new(super::as_uninit(buffer))];
     loop {
-        let result = socket.recv_from_vectored(buffers);
+        let result = socket.recv_from_vectored(&mut buffers);
         match result.as_ref().map_err(io::Error::raw_os_error) {
             Err(Some(wsa::WSAECONNRESET)) if socket.peer_addr().is_ok() => {
                 return Err(io::Error::from_raw_os_error(wsa::WSAECONNREFUSED));
             }
             Err(Some(wsa::WSAECONNRESET | wsa::WSAENETRESET)) => {}
-            _ => return result,
+            _ => return result.map(|(length, flags, from)| (length, flags.is_truncated(), from)),
         }
     }
 }

@@ -4,7 +4,7 @@ use std::io;
 use std::mem;
 use std::os::fd::{AsRawFd, RawFd};
 
-use socket2::Socket;
+use socket2::{SockAddr, SockAddrStorage, Socket, Type};
 
 use super::{RECEIVE_FLAGS, SEND_FLAGS, check, close, os};
 use crate::errno::uninterrupted;
@@ -63,17 +63,49 @@ pub fn receive_descriptors(
     buffer: &mut [u8],
     limit: usize,
 ) -> io::Result<Message> {
+    receive_message(socket, buffer, limit).map(|(message, _)| message)
+}
+
+/// [`receive_descriptors`], and the sender.
+pub fn receive_message(
+    socket: &Socket,
+    buffer: &mut [u8],
+    limit: usize,
+) -> io::Result<(Message, SockAddr)> {
+    match receive_once(socket, buffer, limit) {
+        // With no room for the descriptors, Linux closes them and delivers the bytes. The BSDs
+        // close them and fail, and keep a stream's bytes for the next call.
+        Err(error)
+            if matches!(error.raw_os_error(), Some(libc::EMFILE | libc::EMSGSIZE))
+                && socket.r#type()? != Type::DGRAM =>
+        {
+            let (mut message, sender) = receive_once(socket, buffer, limit)?;
+            message.descriptors_truncated = true;
+            Ok((message, sender))
+        }
+        result => result,
+    }
+}
+
+fn receive_once(
+    socket: &Socket,
+    buffer: &mut [u8],
+    limit: usize,
+) -> io::Result<(Message, SockAddr)> {
     let mut control: Control = [0; _];
     let mut data = libc::iovec {
         iov_base: buffer.as_mut_ptr().cast(),
         iov_len: buffer.len().min(MAX_TRANSFER),
     };
     let mut header = header(&mut data, &mut control, size_of::<Control>());
+    let mut name = SockAddrStorage::zeroed();
+    header.msg_name = (&raw mut name).cast();
+    header.msg_namelen = name.size_of();
     let (descriptor, flags) = (
         socket.as_raw_fd(),
         RECEIVE_FLAGS | os::CLOSE_RECEIVED_ON_EXEC,
     );
-    // SAFETY: the header points to `data` and `control`, which outlive the call.
+    // SAFETY: the header points to `name`, `data` and `control`, which outlive the call.
     let length = uninterrupted(|| check(unsafe { libc::recvmsg(descriptor, &mut header, flags) }))?;
     // SAFETY: the call has just filled the header.
     let mut descriptors = unsafe { take_rights(&header) };
@@ -87,12 +119,14 @@ pub fn receive_descriptors(
             unsafe { libc::fcntl(descriptor, libc::F_SETFD, libc::FD_CLOEXEC) };
         }
     }
-    Ok(Message {
+    let message = Message {
         length,
         truncated: header.msg_flags & libc::MSG_TRUNC != 0,
         descriptors,
         descriptors_truncated: header.msg_flags & libc::MSG_CTRUNC != 0 || !surplus.is_empty(),
-    })
+    };
+    // SAFETY: the kernel stored an address of this length, or left the zeros.
+    Ok((message, unsafe { SockAddr::new(name, header.msg_namelen) }))
 }
 
 /// The descriptors that the peer sent. Any other that the message brought is closed.

@@ -11,6 +11,9 @@ use crate::socket::Credentials;
 
 /// There is no such flag.
 pub const CLOSE_RECEIVED_ON_EXEC: c_int = 0;
+/// A read without a control buffer still opens the descriptors that come with its bytes, and
+/// nobody learns their numbers.
+pub const PLAIN_READS_LEAK_DESCRIPTORS: bool = true;
 pub const UNBOUNDED_OPTIONS: &[(i32, i32)] = &[];
 
 /// Makes a socket.

@@ -10,6 +10,7 @@ pub use super::through_libc::{receive, send};
 use crate::socket::Credentials;
 
 pub const CLOSE_RECEIVED_ON_EXEC: c_int = libc::MSG_CMSG_CLOEXEC;
+pub const PLAIN_READS_LEAK_DESCRIPTORS: bool = false;
 pub const UNBOUNDED_OPTIONS: &[(i32, i32)] = &[];
 
 /// Makes a socket.

@@ -10,6 +10,7 @@ use socket2::{Domain, Socket, Type};
 use crate::socket::Credentials;
 
 pub const CLOSE_RECEIVED_ON_EXEC: c_int = libc::MSG_CMSG_CLOEXEC;
+pub const PLAIN_READS_LEAK_DESCRIPTORS: bool = false;
 
 /// Options whose reading writes outside the value: `SO_GET_FILTER` counts its length in
 /// instructions, and `TCP_ZEROCOPY_RECEIVE` follows pointers.

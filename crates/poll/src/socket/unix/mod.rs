@@ -17,7 +17,7 @@ use std::os::unix::ffi::OsStrExt;
 
 pub use ancillary::{receive_descriptors, send_descriptors};
 pub use os::{is_listening, open, peer_credentials, set_reuse_port};
-use socket2::{Domain, MaybeUninitSlice, RecvFlags, SockAddr, Socket, Type};
+use socket2::{Domain, MaybeUninitSlice, SockAddr, Socket, Type};
 
 use crate::errno::uninterrupted;
 
@@ -25,6 +25,7 @@ use crate::errno::uninterrupted;
 pub const SEQPACKET: Option<Type> = Some(Type::SEQPACKET);
 
 // A process that shares the socket can make it blocking again, so each call says that it is not.
+// macOS heeds that only when receiving.
 pub const SEND_FLAGS: c_int = libc::MSG_DONTWAIT | libc::MSG_NOSIGNAL;
 const RECEIVE_FLAGS: c_int = libc::MSG_DONTWAIT;
 
@@ -56,8 +57,12 @@ pub fn close(descriptor: RawFd) -> io::Result<()> {
     }
 }
 
-/// Unix lingers in `close` whatever the socket's mode.
-pub fn allow_lingering(_: &Socket) {}
+/// Linux lingers in `close` whatever the socket's mode, and the BSDs only if it is blocking.
+pub fn allow_lingering(socket: &Socket) {
+    if !cfg!(target_os = "linux") {
+        _ = socket.set_nonblocking(false);
+    }
+}
 
 /// Makes a socket from elsewhere like those that are made here.
 pub fn adopt(socket: &Socket) -> io::Result<()> {
@@ -96,6 +101,9 @@ pub fn connect_has_settled(socket: &Socket) -> io::Result<bool> {
 
 #[inline]
 pub fn receive(socket: &Socket, buffer: &mut [u8]) -> io::Result<usize> {
+    if os::PLAIN_READS_LEAK_DESCRIPTORS {
+        return Ok(receive_descriptors(socket, buffer, 0)?.length);
+    }
     uninterrupted(|| os::receive(socket, buffer))
 }
 
@@ -104,11 +112,16 @@ pub fn send(socket: &Socket, bytes: &[u8]) -> io::Result<usize> {
     uninterrupted(|| os::send(socket, bytes))
 }
 
-pub fn receive_from(
-    socket: &Socket,
-    buffers: &mut [MaybeUninitSlice],
-) -> io::Result<(usize, RecvFlags, SockAddr)> {
-    uninterrupted(|| socket.recv_from_vectored_with_flags(buffers, RECEIVE_FLAGS))
+/// Returns the datagram's length, whether it was cut, and its sender.
+pub fn receive_from(socket: &Socket, buffer: &mut [u8]) -> io::Result<(usize, bool, SockAddr)> {
+    if os::PLAIN_READS_LEAK_DESCRIPTORS {
+        let (message, sender) = ancillary::receive_message(socket, buffer, 0)?;
+        return Ok((message.length, message.truncated, sender));
+    }
+    let mut buffers = [MaybeUninitSlice::new(super::as_uninit(buffer))];
+    let (length, flags, sender) =
+        uninterrupted(|| socket.recv_from_vectored_with_flags(&mut buffers, RECEIVE_FLAGS))?;
+    Ok((length, flags.is_truncated(), sender))
 }
 
 pub fn unix_address(path: &[u8]) -> io::Result<SockAddr> {
