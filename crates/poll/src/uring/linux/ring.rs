@@ -166,7 +166,7 @@ impl Ring {
         let behind = flags.cq_overflow() || flags.taskrun();
         drop(flags);
         if behind {
-            tolerate(self.ring.submit())?;
+            tolerate_overflow(self.ring.submit())?;
         }
         Ok(behind && !self.ring.completion().is_empty())
     }
@@ -198,7 +198,7 @@ impl Ring {
             None => SubmitArgs::new(),
         };
         let submitter = self.ring.submitter();
-        tolerate(submitter.submit_with_args_and_flags(1, &args, self.wait_flags))
+        tolerate_overflow(submitter.submit_with_args_and_flags(1, &args, self.wait_flags))
     }
 }
 
@@ -239,5 +239,13 @@ fn tolerate(entered: io::Result<usize>) -> io::Result<()> {
         Ok(_) | Err(Some(libc::EINTR | libc::ETIME)) => Ok(()),
         Err(Some(libc::EAGAIN)) => Err(io::ErrorKind::OutOfMemory.into()),
         Err(_) => entered.map(drop),
+    }
+}
+
+/// A call that fetches completions may give `EBUSY` if more are left than fit. Reaping cures that.
+fn tolerate_overflow(entered: io::Result<usize>) -> io::Result<()> {
+    match entered {
+        Err(error) if error.raw_os_error() == Some(libc::EBUSY) => Ok(()),
+        entered => tolerate(entered),
     }
 }
