@@ -21,15 +21,20 @@ for (const [errno, why] of [
   ['EINVAL', /\(EINVAL\).*Linux 6\.0/],
 ]) {
   testWithUring(`when a seccomp filter fails the set-up with ${errno}, mio serves`, (t) => {
-    assertFallback(t, runRestricted('setup', errno), why);
+    const report = runRestricted('setup', errno);
+    assertFallback(t, report, why);
+    t.is(report.libuv, 'available');
   });
 }
 
-testWithUring('a ring that can be set up but not entered is refused at once', (t) => {
-  const { code, message } = runRestricted('enter', 'EPERM');
-  t.is(code, 'ERR_TIDEPOLL_UNAVAILABLE');
-  t.regex(message, /\(EPERM\).*seccomp/);
-});
+testWithUring(
+  'a ring that can be set up but not entered rules out libuv too, and mio serves',
+  (t) => {
+    const report = runRestricted('enter', 'EPERM');
+    assertFallback(t, report, /\(EPERM\).*seccomp/);
+    t.regex(report.libuv, /blocked here \(EPERM\); use MioSystem/);
+  },
+);
 
 testWithUring('with no locked memory allowed, io_uring is there only if the kernel agrees', (t) => {
   const report = runRestricted('memlock', '0');

@@ -9,7 +9,9 @@ use std::{io, mem};
 use super::event_loop::PrivateLoop;
 use super::{Api, EventLoop, Poll, Polled, Waker};
 use crate::RawDescriptor;
-use crate::selector::{Backend, Beacon, Capabilities, Event, Events, Key, Ready, Registration};
+use crate::selector::{
+    Backend, Beacon, Capabilities, Event, Events, Key, Ready, Registration, sys,
+};
 
 /// How many reports in a row that nobody awaits cost about as much as to stop a watch and start it
 /// again. A loop that is behind with its fibers gets them for sockets that it is about to read. On
@@ -34,13 +36,28 @@ struct Demand {
     awaited: Vec<(Key, Ready)>,
     /// What is left of [`PATIENCE`].
     patience: u8,
+    /// The socket, as long as it may have a connect whose failure libuv would hide from a reader.
+    /// Until then, writing is watched along with reading.
+    connecting: Option<RawDescriptor>,
 }
 
 impl Demand {
+    /// Tells a failed connect from room to write.
+    fn unmask(&mut self, fired: Ready) -> Ready {
+        let Some(descriptor) = self.connecting.filter(|_| fired.contains(Ready::WRITE)) else {
+            return fired;
+        };
+        if sys::connect_has_failed(descriptor) {
+            return Ready::ALL;
+        }
+        self.connecting = None;
+        fired
+    }
+
     /// Returns the directions to watch from now on, if they have changed.
     fn report(&mut self, polled: Polled, mailbox: &Mailbox) -> Option<Ready> {
         let fired = match polled {
-            Polled::Ready(fired) => fired,
+            Polled::Ready(fired) => self.unmask(fired),
             Polled::Stopped => {
                 // The next `arm` starts the handle again.
                 self.watched = Ready::NONE;
@@ -144,6 +161,7 @@ impl Backend for LibuvBackend {
             watched: Ready::NONE,
             awaited: vec![waiter],
             patience: PATIENCE,
+            connecting: sys::LIBUV_HIDES_FAILED_CONNECT.then_some(registration.descriptor),
         }));
         let (shared, mailbox) = (Rc::clone(&demand), Rc::clone(&self.mailbox));
         let handle = Poll::new(event_loop, registration.descriptor, move |polled| {
@@ -157,9 +175,10 @@ impl Backend for LibuvBackend {
         let watch = self.watches.get(&registration.descriptor);
         let watch = watch.ok_or(io::ErrorKind::NotFound)?;
         let mut demand = watch.demand.borrow_mut();
-        if !demand.watched.contains(directions) {
-            watch.handle.watch(demand.watched | directions)?;
-            demand.watched |= directions;
+        let needed = directions | Ready::WRITE.when(demand.connecting.is_some());
+        if !demand.watched.contains(needed) {
+            watch.handle.watch(demand.watched | needed)?;
+            demand.watched |= needed;
             self.changed = true;
         }
         for (key, awaited) in &mut demand.awaited {

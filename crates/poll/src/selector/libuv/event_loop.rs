@@ -94,7 +94,7 @@ pub(super) struct PrivateLoop {
 
 impl PrivateLoop {
     pub fn new(api: Api) -> io::Result<Self> {
-        sys::check_room_for_libuv()?;
+        sys::check_libuv_can_run()?;
         // SAFETY: the call takes nothing.
         let memory = Memory::new(unsafe { (api.uv_loop_size)() });
         let raw = memory.raw();

@@ -46,3 +46,21 @@ pub fn at_exit(handler: extern "C" fn()) {
         at_quick_exit(handler);
     }
 }
+
+/// libuv batches its `epoll_ctl` calls through an io_uring wherever it can set one up, and aborts
+/// if it then cannot enter it. A seccomp filter can allow the one and forbid the other.
+pub fn check_libuv_can_poll() -> io::Result<()> {
+    // The arguments are invalid, so a call that gets past the filter fails in a known way.
+    let failure_of = |call, first: libc::c_long| {
+        // SAFETY: every pointer is null, and there is no such descriptor.
+        unsafe { libc::syscall(call, first, 0_usize, 0_usize, 0_usize, 0_usize, 0_usize) };
+        io::Error::last_os_error()
+    };
+    if failure_of(libc::SYS_io_uring_setup, 1).raw_os_error() != Some(libc::EFAULT) {
+        return Ok(());
+    }
+    match failure_of(libc::SYS_io_uring_enter, -1) {
+        error if error.raw_os_error() == Some(libc::EBADF) => Ok(()),
+        error => Err(error),
+    }
+}

@@ -33,3 +33,8 @@ pub fn at_exit(handler: extern "C" fn()) {
     // SAFETY: the call only stores the pointer. The C library sees to a handler that is unloaded.
     unsafe { libc::atexit(handler) };
 }
+
+/// libuv needs nothing here but the kqueue, whose failure it reports.
+pub fn check_libuv_can_poll() -> io::Result<()> {
+    Ok(())
+}

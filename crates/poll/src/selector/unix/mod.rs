@@ -51,9 +51,19 @@ pub fn libuv_beacon(backend: libc::c_int) -> Option<Beacon> {
     Some(Beacon(backend))
 }
 
-/// Fails unless there is room for all the descriptors of a libuv's first loop. Two of them are its
-/// process-wide signal lock, and it aborts the process if it cannot have those.
-pub fn check_room_for_libuv() -> io::Result<()> {
+/// Fails where making or turning a new libuv loop would abort the process.
+pub fn check_libuv_can_run() -> io::Result<()> {
+    kernel::check_libuv_can_poll()?;
+    // A first loop needs this many descriptors. Two of them are libuv's process-wide signal lock,
+    // and it aborts if it cannot have those.
     let pipes = [io::pipe()?, io::pipe()?, io::pipe()?];
     pipes[0].0.try_clone().map(drop)
+}
+
+/// A failed connect reaches whichever direction libuv watches.
+pub const LIBUV_HIDES_FAILED_CONNECT: bool = false;
+
+/// Never asked, given [`LIBUV_HIDES_FAILED_CONNECT`].
+pub fn connect_has_failed(_socket: RawFd) -> bool {
+    false
 }

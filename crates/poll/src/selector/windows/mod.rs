@@ -3,12 +3,14 @@
 mod foreign;
 mod iocp;
 
-use std::io;
 use std::os::windows::io::RawSocket;
+use std::{io, ptr};
 
 pub use foreign::Foreign;
 pub use iocp::{Beacon, Lookout, MioBackend};
-use windows_sys::Win32::Networking::WinSock::{WSAEBADF, WSAEMFILE, closesocket};
+use windows_sys::Win32::Networking::WinSock::{
+    FD_SET, TIMEVAL, WSAEBADF, WSAEMFILE, closesocket, select,
+};
 
 use super::Ready;
 
@@ -60,6 +62,21 @@ pub fn libuv_beacon(_backend: i32) -> Option<Beacon> {
 }
 
 /// libuv reports every failure to make a loop.
-pub fn check_room_for_libuv() -> io::Result<()> {
+pub fn check_libuv_can_run() -> io::Result<()> {
     Ok(())
+}
+
+/// libuv asks for a failed connect only on a writer's behalf, and reports it as room to write.
+pub const LIBUV_HIDES_FAILED_CONNECT: bool = true;
+
+/// Unlike `SO_ERROR`, this leaves the cause for the socket's owner to take. Urgent data passes for
+/// a failure, which costs a spurious report.
+pub fn connect_has_failed(socket: RawSocket) -> bool {
+    let mut failed = FD_SET {
+        fd_count: 1,
+        fd_array: [socket as usize; _],
+    };
+    let (none, now) = (ptr::null_mut(), TIMEVAL::default());
+    // SAFETY: the pointers are to locals, and a set may be null.
+    unsafe { select(0, none, none, &mut failed, &now) > 0 }
 }
