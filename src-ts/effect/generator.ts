@@ -24,70 +24,80 @@ let running: RunningFiber | undefined;
 export function setRunning(fiber: RunningFiber | undefined): RunningFiber | undefined {
   const outer = running;
   running = fiber;
+  request.value = undefined;
   return outer;
 }
 
-/** Whether `yield*` wraps what it passes on in a result object of its own, as Bun's engine does. */
-const REWRAPS = (() => {
-  const result = { done: false, value: undefined };
-  const delegating = function* () {
-    yield* { [Symbol.iterator]: () => ({ next: () => result }) };
-  };
-  return delegating().next() !== result;
-})();
-
-/** The request that was made last. It is kept only where it cannot reach the run loop by itself. */
-let latest: Request | undefined;
-
-/** The request that a generator's step stands for, or else the step itself. */
-export function unwrap(step: IteratorResult<unknown>): IteratorResult<unknown> {
-  const request = latest;
-  latest = undefined;
-  const matches = request?.done === false && !step.done && request.value === step.value;
-  return matches ? (request as IteratorResult<unknown>) : step;
+const enum Phase {
+  /** `yield*` has got the iterator, and is about to call it. */
+  Begun,
+  /** The generator has suspended, and the run loop has yet to see why. */
+  Yielded,
+  Idle,
 }
 
 /**
  * The iterator behind `yield*`: it yields one value and returns the answer.
  *
- * It is its own result object. That saves two allocations, and because `yield*` passes the object
- * on untouched, it shows the run loop that the star was not forgotten.
+ * Nothing runs between a `yield*` and the run loop, and an answer needs no memory of its question.
+ * So one object serves all generators, as their iterator and as its result.
  */
-export class Request {
+class Request {
   done = false;
-  value: unknown;
-  private asked = false;
+  value: unknown = undefined;
+  phase = Phase.Idle;
 
-  constructor(value: unknown) {
-    this.value = value;
-  }
-
-  next(answer: unknown): this {
-    if (this.asked) return this.answer(answer);
-    this.asked = true;
-    if (REWRAPS) latest = this;
-
-    // An effect that cannot wait runs right here, which spares the generator a suspension.
+  next(result: unknown): this {
+    if (this.phase !== Phase.Begun) return this.finish(result);
     const { op, a } = this.value as IO<unknown>;
-    if (op !== Op.Pure && op !== Op.Delay) return this;
     const fiber = running;
-    if (fiber === undefined || fiber.cancelRequested || fiber.budget <= 0) return this;
+    const waits = op !== Op.Pure && op !== Op.Delay;
+    if (waits || fiber === undefined || fiber.cancelRequested || fiber.budget <= 0) {
+      this.phase = Phase.Yielded;
+      this.done = false;
+      return this;
+    }
+    // An effect that cannot wait runs right here, which spares the generator a suspension.
+    this.phase = Phase.Idle;
     fiber.budget--;
     fiber.value = op === Op.Pure ? a : (a as () => unknown)();
-    return this.answer(fiber.value);
+    return this.finish(fiber.value);
   }
 
-  throw(error: unknown): this {
+  throw(error: unknown): IteratorResult<unknown> {
     if (!(error instanceof Inspection)) throw error;
     error.look();
-    return this;
+    return { done: false, value: undefined };
   }
 
-  private answer(value: unknown): this {
+  private finish(value: unknown): this {
     this.done = true;
     this.value = value;
     return this;
   }
+}
+
+const request = new Request();
+
+/** The iterator with which `yield*` asks the run loop for the result of `value`. */
+export function ask<T, A>(value: T): Iterator<T, A, unknown> {
+  request.phase = Phase.Begun;
+  request.value = value;
+  return request as Iterator<T, A, unknown>;
+}
+
+/** Resumes a generator with the result that it asked for. */
+export function answer(body: Body, next: Body['next'], value: unknown): IteratorResult<unknown> {
+  // Code that took an effect's iterator and dropped it must not turn this into a question.
+  request.phase = Phase.Idle;
+  return next.call(body, value);
+}
+
+/** Whether the step that a generator has just taken came from a `yield*`, with its star. */
+export function wasAsked(): boolean {
+  const asked = request.phase === Phase.Yielded;
+  request.phase = Phase.Idle;
+  return asked;
 }
 
 const GENERATOR: Body = Object.getPrototypeOf(function* () {}).prototype;
@@ -114,11 +124,10 @@ export function startGenerator(body: () => unknown, source: string): Body {
 }
 
 /** Makes the error for a step that did not come from `yield*` on an effect. */
-export function badYield(result: IteratorResult<unknown>): CodedError {
-  const message =
-    result instanceof Request
-      ? 'a Resource cannot be opened in IO.gen; call its use(), or write Resource.gen'
-      : `IO.gen got a plain yield of ${describe(result.value)}; write yield* before an IO`;
+export function badYield(value: unknown, asked: boolean): CodedError {
+  const message = asked
+    ? 'a Resource cannot be opened in IO.gen; call its use(), or write Resource.gen'
+    : `IO.gen got a plain yield of ${describe(value)}; write yield* before an IO`;
   return tidepollError('NOT_AN_IO', message);
 }
 

@@ -1,14 +1,14 @@
 import type { RunningFiber } from './fiber.js';
 import {
+  answer,
   type Body,
   badYield,
   CANCELED,
   forgottenYield,
   ignoredCancel,
   nextMethod,
-  Request,
   startGenerator,
-  unwrap,
+  wasAsked,
 } from './generator.js';
 import { type Continuation, notAnIO, Op, type Primitive, type Step } from './instruction.js';
 import { expectIO, IO, needIO, type Unmask } from './io.js';
@@ -19,7 +19,6 @@ type Callback = (value?: unknown) => unknown;
 
 // Bound once, because the compiler cannot treat another module's export as a constant.
 const Effect = IO;
-const Yielded = Request;
 
 /**
  * Runs a fiber until it suspends, ends, or has used up its slice.
@@ -139,7 +138,7 @@ export function interpret(fiber: RunningFiber): void {
         const body = frame.a as Body;
         const step =
           exit === Exit.Succeeded
-            ? (frame.c as Body['next']).call(body, value)
+            ? answer(body, frame.c as Body['next'], value)
             : interrupt(fiber, body, exit, value);
         if (step.done) {
           // An effect may be returned only if it was itself the last result.
@@ -150,11 +149,9 @@ export function interpret(fiber: RunningFiber): void {
           value = step.value;
         } else {
           stack.push(frame);
-          const request = step instanceof Yielded ? step : unwrap(step);
-          if (!(request instanceof Yielded && request.value instanceof Effect)) {
-            throw badYield(request);
-          }
-          io = request.value;
+          const asked = wasAsked();
+          if (!(asked && step.value instanceof Effect)) throw badYield(step.value, asked);
+          io = step.value;
         }
         break;
       }

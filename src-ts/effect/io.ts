@@ -3,7 +3,7 @@ import { ASYNC, ASYNC_CHECK_ATTEMPT, FROM_PROMISE } from './async.js';
 import { RACE, TIMEOUT, TRAVERSE } from './concurrency.js';
 import { type Either, isRight, left, right } from './either.js';
 import type { Fiber, RunningFiber } from './fiber.js';
-import { forgottenYield, Request } from './generator.js';
+import { ask, forgottenYield } from './generator.js';
 import { notAnIO, Op, type Primitive } from './instruction.js';
 import type { Outcome } from './outcome.js';
 import {
@@ -290,7 +290,7 @@ export class IO<out A> {
 
   /** Lets `yield*` run this effect in {@link IO.gen}. */
   [Symbol.iterator](): Iterator<IO<unknown>, A, unknown> {
-    return new Request(this) as Iterator<IO<unknown>, A, unknown>;
+    return ask(this);
   }
 
   /** @internal Catches `io + 1` and `io > 0`. */

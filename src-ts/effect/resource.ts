@@ -1,5 +1,5 @@
 import { describe, tidepollError } from '../errors.js';
-import { type Body, Request, startGenerator, unwrap } from './generator.js';
+import { ask, type Body, startGenerator } from './generator.js';
 import { Op } from './instruction.js';
 import { expectIO, IO, needFunction, needIO, type Unmask } from './io.js';
 
@@ -54,11 +54,10 @@ export class Resource<out A> {
     if (refusal !== undefined) return Resource.eval(refusal);
     return new Resource((releases) => {
       // The result is boxed on its way through IO.gen, because a resource may well be an effect.
-      const translate = (result: IteratorResult<unknown>): IteratorResult<unknown> => {
-        const step = unwrap(result);
+      const translate = (step: IteratorResult<unknown>): IteratorResult<unknown> => {
         if (step.done && step.value instanceof IO)
           return { done: true, value: new Boxed(step.value) };
-        if (step instanceof Request && step.value instanceof Resource) {
+        if (!step.done && step.value instanceof Resource) {
           step.value = step.value.openOrUndo(releases);
         }
         return step;
@@ -113,7 +112,7 @@ export class Resource<out A> {
 
   /** Lets `yield*` open this resource in {@link Resource.gen}. */
   [Symbol.iterator](): Iterator<Resource<unknown>, A, unknown> {
-    return new Request(this) as Iterator<Resource<unknown>, A, unknown>;
+    return ask(this);
   }
 
   private openOrUndo(releases: Releases): IO<A> {
