@@ -9,7 +9,7 @@ const echo = (socket) =>
     while (true) {
       const length = yield* socket.read(buffer);
       if (length === 0) return;
-      yield* socket.write(buffer.subarray(0, length));
+      yield* socket.write(buffer, length);
     }
   });
 

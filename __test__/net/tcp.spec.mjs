@@ -280,3 +280,16 @@ scenario('a wrong option names itself', function* (t) {
     t.regex(error.message, message);
   }
 });
+
+scenario('a write with a length sends that many bytes, however often it blocks', function* (t) {
+  const { client, server } = yield* pair();
+  const buffer = Buffer.alloc(20_000_000, 'abcdefg');
+  for (const length of [-1, 0.5, buffer.length + 1, '2']) {
+    t.is(yield* codeOf(client.write(buffer, length)), 'ERR_TIDEPOLL_INVALID_ARGUMENT');
+  }
+  t.is(yield* codeOf(client.write('text', 2)), 'ERR_TIDEPOLL_INVALID_ARGUMENT');
+  yield* client.write(buffer, 0);
+  const send = client.write(buffer, buffer.length - 3).guarantee(client.end);
+  const [, received] = yield* IO.both(send, readAll(server));
+  t.true(received.equals(buffer.subarray(0, -3)));
+});

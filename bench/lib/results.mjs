@@ -1,19 +1,35 @@
 // From samples to medians, ratios and verdicts. A result is `{ row, entries }`.
 
-/** The median, least and greatest of one figure of one contestant, if it was measured. */
-export function summarize({ entries }, name, figure) {
+/** One figure of one contestant in each round, if it was measured. */
+function byRound({ entries }, name, figure) {
   const entry = entries.find(({ contestant }) => contestant.name === name);
-  if (entry === undefined || entry.problem !== undefined) return undefined;
-  const values = entry.samples.map(figure.of).sort((a, b) => a - b);
-  const middle = (values.length - 1) / 2;
-  const median = (values[Math.floor(middle)] + values[Math.ceil(middle)]) / 2;
-  return { median, least: values[0], greatest: values.at(-1) };
+  return entry === undefined || entry.problem !== undefined
+    ? undefined
+    : entry.samples.map(figure.of);
 }
 
-/** The ratio of two contestants' medians, if both were measured. */
+function medianOf(values) {
+  const sorted = values.toSorted((a, b) => a - b);
+  const middle = (sorted.length - 1) / 2;
+  return (sorted[Math.floor(middle)] + sorted[Math.ceil(middle)]) / 2;
+}
+
+/** The median, least and greatest of one figure of one contestant, if it was measured. */
+export function summarize(result, name, figure) {
+  const values = byRound(result, name, figure);
+  return (
+    values && {
+      median: medianOf(values),
+      least: Math.min(...values),
+      greatest: Math.max(...values),
+    }
+  );
+}
+
+/** Compares two contestants round by round, which cancels a machine's drift, and gives the median. */
 export function ratio(result, name, peer, figure) {
-  const [ours, theirs] = [name, peer].map((each) => summarize(result, each, figure));
-  return ours && theirs && ours.median / theirs.median;
+  const [ours, theirs] = [name, peer].map((each) => byRound(result, each, figure));
+  return ours && theirs && medianOf(ours.map((value, round) => value / theirs[round]));
 }
 
 /** A contestant's ratio to the one that its row compares it with. */

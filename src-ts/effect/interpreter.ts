@@ -61,7 +61,7 @@ export function interpret(fiber: RunningFiber): void {
       io = undefined;
       exit = Exit.Succeeded;
 
-      if (fiber.canceling && !(node.op === Op.Raise && fiber.mayRaise())) {
+      if (fiber.cancelRequested && fiber.canceling && !(node.op === Op.Raise && fiber.mayRaise())) {
         exit = Exit.Canceled;
         value = undefined;
       } else {

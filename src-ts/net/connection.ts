@@ -1,5 +1,4 @@
 import {
-  bytesVanished,
   checkDescriptor,
   checkInteger,
   checkOptions,
@@ -14,11 +13,10 @@ import { type Attempt, blocked, DONE, done } from '../systems/attempts.js';
 import { type Address, addressError, Family } from './address.js';
 import { SocketType } from './descriptor.js';
 import { Endpoint } from './endpoint.js';
+import { after, sendAll, type Unsent } from './send.js';
 
 /** The most descriptors that one message carries. */
 const MAX_DESCRIPTORS = 253;
-
-let send: ((descriptor: number, bytes: Uint8Array) => number) | undefined;
 
 /** Who is at the other end of a Unix socket, as of when it connected. */
 export interface PeerCredentials {
@@ -75,13 +73,14 @@ export abstract class Connection<A extends Address> extends Endpoint<A> {
       const passed = Float64Array.from(descriptors, (each) =>
         checkDescriptor('a descriptor', each),
       );
-      return this.handle.pollWriteRec(all, (bytes): Attempt<Uint8Array, void> => {
+      const whole = { own: this.own, bytes: all, length: all.length };
+      return this.handle.pollWriteRec(whole, (rest): Attempt<Unsent, void> => {
         this.requireUnix('pass descriptors');
         // The descriptors go with the first byte, and must not go again with the rest.
-        if (bytes !== all) return this.sendRest(bytes);
+        if (rest !== whole) return sendAll(rest);
         const sent = native().socketSendDescriptors(this.own.number, all, passed);
-        if (sent < 0) return blocked(sent, 'sendmsg', all);
-        return sent === all.length ? DONE : this.sendRest(all.subarray(sent, all.length));
+        if (sent < 0) return blocked(sent, 'sendmsg', whole);
+        return sent >= whole.length ? DONE : sendAll(after(whole, sent));
       });
     });
   }
@@ -138,24 +137,6 @@ export abstract class Connection<A extends Address> extends Endpoint<A> {
       if (status < 0) throw addressError(status, 'connect', peer);
       return DONE;
     });
-  }
-
-  /**
-   * Sends all of `bytes` on a stream, or gives the rest that has to wait.
-   *
-   * @internal
-   */
-  protected sendRest(bytes: Uint8Array): Attempt<Uint8Array, void> {
-    send ??= native().socketSender();
-    // Only "would block" promises an event. A short write can have another cause.
-    for (let rest = bytes; ; ) {
-      const { length } = rest;
-      const sent = send(this.own.number, rest);
-      if (sent === 0) throw bytesVanished();
-      if (sent >= length) return DONE;
-      if (sent < 0) return blocked(this.own.noting(sent), 'write', rest);
-      rest = rest.subarray(sent, length);
-    }
   }
 
   /** @internal */

@@ -1,5 +1,5 @@
 import { getSystemErrorName } from 'node:util';
-import { bytesVanished, checkReadBuffer, toBytes } from '../checks.js';
+import { bytesVanished, checkInteger, checkReadBuffer, toBytes } from '../checks.js';
 import { expectIO, IO, needFunction } from '../effect/io.js';
 import { invalidArgument, tidepollError } from '../errors.js';
 import { native } from '../native.js';
@@ -9,14 +9,13 @@ import type { Address, InetAddress } from './address.js';
 import { Connection } from './connection.js';
 import type { SocketDescriptor } from './descriptor.js';
 import { succeeded } from './failures.js';
+import { sendAll } from './send.js';
 
 /** The most buffers that one vectored write takes (`IOV_MAX`). */
 const MAX_BUFFERS = 1024;
 
 /** Stands for "bytes came, but no whole line yet". */
 const NO_LINE_YET = done(null);
-
-const sendNothing = () => DONE;
 
 let receive: ((descriptor: number, buffer: Uint8Array) => number) | undefined;
 
@@ -42,8 +41,6 @@ export class Socket<A extends Address = InetAddress> extends Connection<A> {
   // The attempts are made at first use, so that a connection pays for only those that it needs.
   /** @internal */
   private tryRead: ((buffer: Uint8Array) => Attempt<Uint8Array, number>) | undefined = undefined;
-  /** @internal */
-  private tryWrite: ((bytes: Uint8Array) => Attempt<Uint8Array, void>) | undefined = undefined;
   /** @internal */
   private nextChunk: IO<Buffer | undefined> | undefined = undefined;
 
@@ -96,13 +93,17 @@ export class Socket<A extends Address = InetAddress> extends Connection<A> {
   }
 
   /** Writes all of `data`, which must not change meanwhile. A string goes as UTF-8. */
-  write(data: Uint8Array | string): IO<void> {
+  write(data: Uint8Array | string): IO<void>;
+  /** Writes the first `length` bytes of `buffer`, which is cheaper than making a `subarray`. */
+  write(buffer: Uint8Array, length: number): IO<void>;
+  write(data: Uint8Array | string, length?: number): IO<void> {
     // A `try` in place of `IO.defer`, here and in `read`, keeps the hot path to one node.
     try {
       const bytes = toBytes(data);
-      if (bytes.length === 0) return this.handle.pollWriteRec(undefined, sendNothing);
-      this.tryWrite ??= this.sendRest.bind(this);
-      return this.handle.pollWriteRec(bytes, this.tryWrite);
+      if (length === undefined) length = bytes.length;
+      else if (bytes === data) checkInteger('length', length, 0, bytes.length);
+      else throw invalidArgument('the length of a string', 'left out', length);
+      return this.handle.pollWriteRec({ own: this.own, bytes, length }, sendAll);
     } catch (error) {
       return IO.raiseError(error);
     }

@@ -85,12 +85,7 @@ export class Direction implements Primitive<unknown, Attempt>, Blocker, Continua
   }
 
   resume(fiber: RunningFiber): Step {
-    try {
-      return this.proceed(fiber);
-    } catch (error) {
-      this.passTurn();
-      return fiber.fail(error);
-    }
+    return this.begin(fiber, this.state, this.attempt as Attempt);
   }
 
   abandon(fiber: RunningFiber): Step {
@@ -116,21 +111,27 @@ export class Direction implements Primitive<unknown, Attempt>, Blocker, Continua
 
   private begin(fiber: RunningFiber, state: unknown, attempt: Attempt): Step {
     this.holder = fiber;
-    this.state = state;
     this.attempt = attempt;
-    return this.resume(fiber);
+    try {
+      return this.proceed(fiber, state, attempt);
+    } catch (error) {
+      this.passTurn();
+      return fiber.fail(error);
+    }
   }
 
-  private proceed(fiber: RunningFiber): Step {
+  private proceed(fiber: RunningFiber, state: unknown, attempt: Attempt): Step {
     if (this.registration.released) throw this.releasedError('while a fiber waited to');
-    if (this.edges === this.drainedAt) return this.wait(fiber);
-    if (fiber.budget < ATTEMPT_RESERVE) return this.retry(fiber);
+    const drained = this.edges === this.drainedAt;
+    if (drained || fiber.budget < ATTEMPT_RESERVE) {
+      this.state = state;
+      return drained ? this.wait(fiber) : this.retry(fiber);
+    }
     fiber.budget -= ATTEMPT_COST;
 
     this.drainedAt = NEVER;
     this.edgesBeforeAttempt = this.edges;
-    const attempt = this.attempt as Attempt;
-    const io = expectIO(attempt(this.state), SOURCE);
+    const io = expectIO(attempt(state), SOURCE);
     if (io.op !== Op.Pure) return fiber.masked(io, this);
     return this.conclude(fiber, io.a as Either<unknown, unknown>);
   }
@@ -156,12 +157,12 @@ export class Direction implements Primitive<unknown, Attempt>, Blocker, Continua
   }
 
   private wait(fiber: RunningFiber): Step {
-    const { table, watch } = this.registration;
+    const { table, watch, needsArm } = this.registration;
     // The wait is in place before the selector is armed, because that may report at once.
     this.waiting = true;
     table.waitStarted();
     try {
-      watch.arm?.(this.name);
+      if (needsArm) watch.arm?.(this.name);
     } catch (error) {
       if (this.stopWaiting()) throw error;
     }

@@ -66,7 +66,7 @@ export class NativeSelector implements Selector {
     this.listeners[token & SLOT_MASK] = listener;
     // A file or a terminal may need arming even where sockets do not.
     const capabilities = owned ? this.capabilities : this.backend.capabilities(token);
-    return new NativeWatch(this, token, (capabilities & Capability.NeedsArm) !== 0);
+    return new (capabilities & Capability.NeedsArm ? ArmedWatch : NativeWatch)(this, token);
   }
 
   select(nanos: number): void {
@@ -98,18 +98,9 @@ export class NativeSelector implements Selector {
 
 class NativeWatch implements Watch {
   constructor(
-    private readonly selector: NativeSelector,
-    private readonly token: number,
-    private readonly needsArm: boolean,
+    protected readonly selector: NativeSelector,
+    protected readonly token: number,
   ) {}
-
-  arm(direction: 'read' | 'write'): void {
-    if (!this.needsArm) return;
-    check(
-      this.selector.backend.arm(this.token, direction === 'read' ? Flag.Read : Flag.Write),
-      'arm',
-    );
-  }
 
   close(): void {
     this.forfeit();
@@ -118,6 +109,13 @@ class NativeWatch implements Watch {
 
   forfeit(): void {
     this.selector.listeners[this.token & SLOT_MASK] = undefined;
+  }
+}
+
+class ArmedWatch extends NativeWatch {
+  arm(direction: 'read' | 'write'): void {
+    const interest = direction === 'read' ? Flag.Read : Flag.Write;
+    check(this.selector.backend.arm(this.token, interest), 'arm');
   }
 }
 

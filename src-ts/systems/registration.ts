@@ -9,6 +9,8 @@ import type { ReadinessListener, Watch } from './selector.js';
 /** One registered descriptor: the handle that users hold, and the listener that a selector holds. */
 export class Registration implements OwnedHandle, ReadinessListener {
   readonly watch: Watch;
+  /** Kept here, so that a wait need not touch the watch of an edge-triggered selector. */
+  readonly needsArm: boolean;
   released = false;
   closedByShutdown = false;
   private readonly reads: Direction | undefined;
@@ -24,6 +26,7 @@ export class Registration implements OwnedHandle, ReadinessListener {
     this.writes = interest.writes ? new Direction(this, 'write') : undefined;
     this.trustsShortReads = table.selector.shortReadDrains === true;
     this.watch = table.selector.watch(fd, interest, this);
+    this.needsArm = this.watch.arm !== undefined;
   }
 
   pollReadRec<S, A>(initial: S, attempt: (state: S) => IO<Either<S, A>>): IO<A> {

@@ -27,19 +27,15 @@ pub fn socket_receiver(env: &Env) -> Result<Function<'_>> {
         info: sys::napi_callback_info,
     ) -> sys::napi_value {
         // SAFETY: Node-API passed both to this callback.
-        unsafe {
-            transfer(env, info, |socket, bytes| {
-                socket::receive(socket, bytes.as_mut_slice())
-            })
-        }
+        unsafe { transfer::<2>(env, info, socket::receive) }
     }
     env.create_function("socketReceive", receive)
 }
 
-/// Makes the function that writes the start of some bytes to a stream, and returns the count.
+/// Makes the function that writes at most `limit` of some bytes to a stream, and returns the count.
 #[napi(
     catch_unwind,
-    ts_return_type = "(descriptor: number, bytes: Uint8Array) => number"
+    ts_return_type = "(descriptor: number, bytes: Uint8Array, limit: number) => number"
 )]
 pub fn socket_sender(env: &Env) -> Result<Function<'_>> {
     unsafe extern "C" fn send(
@@ -47,38 +43,40 @@ pub fn socket_sender(env: &Env) -> Result<Function<'_>> {
         info: sys::napi_callback_info,
     ) -> sys::napi_value {
         // SAFETY: Node-API passed both to this callback.
-        unsafe {
-            transfer(env, info, |socket, bytes| {
-                socket::send(socket, bytes.as_slice())
-            })
-        }
+        unsafe { transfer::<3>(env, info, |socket, bytes| socket::send(socket, bytes)) }
     }
     env.create_function("socketSend", send)
 }
 
-/// Runs `call` on the descriptor and the bytes that a callback was given.
+/// Runs `call` on the descriptor and the bytes that a callback was given. Where it has three
+/// `ARGUMENTS`, the last limits the bytes.
 ///
 /// # Safety
 ///
 /// `env` and `info` must be those of the running callback.
 #[inline]
-unsafe fn transfer(
+unsafe fn transfer<const ARGUMENTS: usize>(
     env: sys::napi_env,
     info: sys::napi_callback_info,
-    call: impl FnOnce(&Socket, &mut Bytes) -> io::Result<usize>,
+    call: impl FnOnce(&Socket, &mut [u8]) -> io::Result<usize>,
 ) -> sys::napi_value {
     let outcome = catch_unwind(AssertUnwindSafe(|| {
-        let (mut count, mut values) = (2, [ptr::null_mut(); 2]);
-        // A value that is no number leaves this in place, and is refused with it.
-        let mut descriptor = f64::NAN;
+        let (mut count, mut values) = (ARGUMENTS, [ptr::null_mut(); ARGUMENTS]);
+        // A value that is no number leaves these in place: no descriptor, and no limit.
+        let (mut descriptor, mut limit) = (f64::NAN, f64::INFINITY);
         // SAFETY: `values` has room for `count` arguments, and a missing one is `undefined`.
         let mut bytes = unsafe {
             let (this, data) = (ptr::null_mut(), ptr::null_mut());
             sys::napi_get_cb_info(env, info, &mut count, values.as_mut_ptr(), this, data);
             sys::napi_get_value_double(env, values[0], &mut descriptor);
+            if let Some(&value) = values.get(2) {
+                sys::napi_get_value_double(env, value, &mut limit);
+            }
             Bytes::from_napi_value(env, values[1])?
         };
-        let result = call(&*borrow(descriptor)?, &mut bytes);
+        let bytes = bytes.as_mut_slice();
+        let length = bytes.len().min(limit as usize);
+        let result = call(&*borrow(descriptor)?, &mut bytes[..length]);
         Ok(result.map_or_else(|error| errno::code(&error), |count| count as i32))
     }));
     let mut value = ptr::null_mut();
