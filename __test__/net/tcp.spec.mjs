@@ -293,3 +293,14 @@ scenario('a write with a length sends that many bytes, however often it blocks',
   const [, received] = yield* IO.both(send, readAll(server));
   t.true(received.equals(buffer.subarray(0, -3)));
 });
+
+scenario('a read that loses a race in the turn that woke it has taken nothing', function* (t) {
+  const [first, second] = [yield* pair(), yield* pair()];
+  const racer = yield* IO.race(first.server.readChunk, second.server.readChunk).start;
+  yield* waits(racer.join);
+  yield* first.client.write('a').flatMap(() => second.client.write('b'));
+  const won = String((yield* racer.join).value);
+  const loser = won === 'a' ? second : first;
+  yield* loser.client.end;
+  t.is(yield* readText(loser.server), won === 'a' ? 'b' : 'a');
+});

@@ -60,6 +60,8 @@ abstract class Supervisor implements Blocker, Observer {
 }
 
 class Race extends Supervisor {
+  readonly races = true;
+
   describe(): string {
     return 'IO.race';
   }

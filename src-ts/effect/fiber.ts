@@ -17,6 +17,8 @@ export interface Fiber<A> {
 
 /** @internal Whoever started a fiber, answers for its cancelation, and has to know when it ends. */
 export interface Observer {
+  /** Whether it drops the result of a fiber that ends second. */
+  readonly races?: boolean;
   ended(fiber: RunningFiber): void;
 }
 
@@ -40,6 +42,8 @@ export class RunningFiber<A = unknown> implements Fiber<A>, Blocker {
   /** The frame of the innermost region that holds a cancel back. */
   mask: IO<unknown> | undefined = undefined;
   budget = 0;
+  /** The part of the slice that was given up unused. */
+  private forgone = 0;
   cancelRequested = false;
   private raisesAfterCancel = 0;
   queued = false;
@@ -97,16 +101,24 @@ export class RunningFiber<A = unknown> implements Fiber<A>, Blocker {
   run(): number {
     this.queued = false;
     this.budget = SLICE;
+    this.forgone = 0;
     const outer = setRunning(this);
     for (;;) {
       try {
         interpret(this);
         setRunning(outer);
-        return SLICE - this.budget;
+        return SLICE - this.budget - this.forgone;
       } catch (error) {
         this.fail(error);
       }
     }
+  }
+
+  /** Lets the other fibers that are ready run before the result goes on, unless that could lose it. */
+  endSlice(): void {
+    if (this.observer?.races) return;
+    this.forgone = this.budget;
+    this.budget = 0;
   }
 
   fork<B>(io: IO<B>, observer: Observer | undefined, origin?: Error): RunningFiber<B> {

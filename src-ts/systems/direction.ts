@@ -138,6 +138,9 @@ export class Direction implements Primitive<unknown, Attempt>, Blocker, Continua
 
   private conclude(fiber: RunningFiber, result: Either<unknown, unknown>): Step {
     if (isRight(result, SOURCE)) {
+      // The calls that one poll made possible run back to back, and then the code that uses their
+      // results. Each kind of work finds the processor's caches warmer than if they alternated.
+      if (this.woken) fiber.endSlice();
       this.passTurn();
       return fiber.succeed(result.value);
     }
