@@ -15,9 +15,9 @@ const USAGE = `Usage: npm run bench -- [flags]
   --list                 name the rows and their contestants
   --rows A,B             run only these rows
   --contestants A,B      run only these contestants
-  --rounds N             rounds for each contestant (5)
-  --seconds S            length of a round (0.7)
-  --warmup S             length of the warm-up (twice a round, at most 1.5)
+  --rounds N             rounds for each contestant (17)
+  --seconds S            length of a round (0.3)
+  --warmup S             length of the warm-up (2)
   --write                rewrite the results and the chart in docs/performance.md
   --profile ROW/NAME     run one contestant under load, for one round of 5 seconds
   --wrap 'COMMAND'       start each contestant under this command, such as 'strace -cf'
@@ -43,13 +43,13 @@ function positive(flags, name, fallback) {
 }
 
 function settingsFrom(flags) {
-  const rounds = positive(flags, 'rounds', flags.profile ? 1 : 5);
+  const rounds = positive(flags, 'rounds', flags.profile ? 1 : 17);
   if (!Number.isInteger(rounds)) fail('--rounds takes a whole number.');
-  const seconds = positive(flags, 'seconds', flags.profile ? 5 : 0.7);
+  const seconds = positive(flags, 'seconds', flags.profile ? 5 : 0.3);
   return {
     rounds,
     seconds,
-    warmup: positive(flags, 'warmup', Math.min(2 * seconds, 1.5)),
+    warmup: positive(flags, 'warmup', 2),
     wrap: flags.wrap,
     nodeFlags: flags['node-flags']?.split(/\s+/).filter(Boolean) ?? [],
     args: process.argv.slice(2),
