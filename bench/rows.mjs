@@ -52,6 +52,7 @@ export function defineRows({ names, defaultSystem: ours }) {
     trial: underLoad({ workload: 'echo', concurrency: 256, size }),
     figures: throughput('Round trips'),
     targets: [
+      target(ours, 'at least', 1.5, 'node'),
       target(ours, 'more than', 1, 'bun'),
       target(ours, 'at least', 0.9, 'ceiling'),
       target('libuv', 'at least', 1.3, 'node'),
