@@ -25,7 +25,7 @@ scenario('many connections are served at once', function* (t) {
   const listener = yield* listen();
   yield* background(listener.serve(echo));
   const clients = [];
-  while (clients.length < 100) clients.push(yield* connect(listener.address));
+  while (clients.length < 120) clients.push(yield* connect(listener.address));
   const names = clients.map((_, index) => `client ${index}`);
   t.deepEqual(yield* IO.parTraverse(names, (name, index) => ask(clients[index], name)), names);
 });
@@ -135,3 +135,16 @@ scenario(
   },
   { skip: !isLinux && 'it reads /proc' },
 );
+
+scenario('queued connections are accepted in one go, whoever else is busy', function* (t) {
+  const listener = yield* listen();
+  const clients = [];
+  while (clients.length < 120) clients.push(yield* connect(listener.address));
+  let pass = 0;
+  const passes = [];
+  yield* background(IO.cede.map(() => pass++).forever);
+  yield* background(listener.serve(() => IO.delay(() => passes.push(pass))));
+  yield* until(() => passes.length === clients.length);
+  // The last handshake may end later.
+  t.true(new Set(passes).size <= 2);
+});

@@ -41,6 +41,8 @@ export class RunningFiber<A = unknown> implements Fiber<A>, Blocker {
   blocker: Blocker | undefined = undefined;
   /** The frame of the innermost region that holds a cancel back. */
   mask: IO<unknown> | undefined = undefined;
+  /** How many ordinary slices this fiber's slice is worth. */
+  weight = 1;
   budget = 0;
   /** The part of the slice that was given up unused. */
   private forgone = 0;
@@ -100,14 +102,15 @@ export class RunningFiber<A = unknown> implements Fiber<A>, Blocker {
   /** Runs one slice, and returns the steps that it took. */
   run(): number {
     this.queued = false;
-    this.budget = SLICE;
+    const slice = SLICE * this.weight;
+    this.budget = slice;
     this.forgone = 0;
     const outer = setRunning(this);
     for (;;) {
       try {
         interpret(this);
         setRunning(outer);
-        return SLICE - this.budget - this.forgone;
+        return slice - this.budget - this.forgone;
       } catch (error) {
         this.fail(error);
       }

@@ -1,5 +1,5 @@
 import { checkDuration, checkInteger, checkOptions, MAX_INT } from '../checks.js';
-import { expectIO, IO, type Unmask } from '../effect/io.js';
+import { expectIO, IO, type Unmask, withFiber } from '../effect/io.js';
 import { Scope } from '../effect/scope.js';
 import type { SystemError } from '../errors.js';
 import { backOff } from '../systems/attempts.js';
@@ -27,6 +27,9 @@ function mayPass(error: unknown): boolean {
 
 /** A server that lives at its limit runs short again and again. One report in this many ms is enough. */
 const REPORT_INTERVAL = 60_000;
+
+/** Enough for several hundred connections, or a few milliseconds, in one slice. */
+const ACCEPT_WEIGHT = 16;
 
 /** Counts the open connections of one `serve`. One fiber at a time waits on it. */
 class OpenConnections {
@@ -106,5 +109,17 @@ export function serve<S extends Endpoint<Address>>(
       );
 
   const grace = gracePeriod === 0 ? IO.unit : IO.race(allEnded, IO.sleep(gracePeriod));
-  return Scope.make().use((scope) => acceptAll(scope).onCancel(grace));
+  return Scope.make().use((scope) => weighted(acceptAll(scope)).onCancel(grace));
+}
+
+/**
+ * One fiber accepts for thousands. With an ordinary slice it would take some 40 connections each time
+ * that all of those have run, and a busy server's listen queue would overflow.
+ */
+function weighted<A>(io: IO<A>): IO<A> {
+  const setWeight = (weight: number) => withFiber((fiber) => Object.assign(fiber, { weight }));
+  return setWeight(ACCEPT_WEIGHT)
+    .flatMap(() => IO.cede)
+    .flatMap(() => io)
+    .guarantee(setWeight(1));
 }
