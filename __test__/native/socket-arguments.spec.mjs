@@ -7,7 +7,22 @@ import fc from 'fast-check';
 import { close, socketPair } from 'tidepoll/os';
 
 const addon = createRequire(import.meta.url)('#addon');
-const calls = { ...addon, socketReceive: addon.socketReceiver(), socketSend: addon.socketSender() };
+// Some calls are made by others, which take no argument.
+const { socketEachReceiver, socketReceiver, socketSender, socketSendQueue, ...direct } = addon;
+const calls = {
+  ...direct,
+  socketReceive: socketReceiver(),
+  socketReceiveEach(descriptors, ...buffers) {
+    const all = Array.isArray(descriptors) && descriptors.every(Number.isInteger);
+    socketEachReceiver()(all ? Int32Array.from(descriptors) : descriptors, ...buffers);
+  },
+  socketSend: socketSender(),
+  socketSendQueued(descriptor, bytes, length, counts) {
+    const { add, flush } = socketSendQueue();
+    add(descriptor, bytes, length);
+    flush(counts);
+  },
+};
 
 const GUARD = 0xa5;
 const MARGIN = 64;
@@ -38,8 +53,9 @@ const array = (Type) =>
     .map((plan) => new ArrayPlan(plan));
 
 /** Makes the argument. Each array stands between margins, whose checks are added to `intact`. */
-function realize(value, intact) {
-  if (Array.isArray(value)) return value.map((each) => realize(each, intact));
+function realize(value, own, intact) {
+  if (value === OWN) return own;
+  if (Array.isArray(value)) return value.map((each) => realize(each, own, intact));
   if (!(value instanceof ArrayPlan)) return value;
   const { Type, length, fill, state } = value;
   const size = length * (Type.BYTES_PER_ELEMENT ?? 1);
@@ -62,6 +78,7 @@ function realize(value, intact) {
 
 const OWN = Symbol('an end of the pair');
 const descriptor = mostly(fc.constantFrom(OWN, OWN, OWN, 2 ** 31 - 1));
+const descriptors = mostly(fc.array(fc.constantFrom(OWN, OWN, -1, 2 ** 31 - 1), { maxLength: 3 }));
 const number = mostly(fc.constantFrom(0, 1, 2, 4, 6, 128, 253, 1024, 2 ** 31 - 1));
 const bytes = mostly(array(Uint8Array));
 const sizes = mostly(array(Uint32Array));
@@ -90,9 +107,11 @@ const SIGNATURES = {
   socketReceive: [descriptor, bytes],
   socketReceiveBatch: [descriptor, bytes, number, sizes, bytes],
   socketReceiveDescriptors: [descriptor, bytes, number],
+  socketReceiveEach: [descriptors, bytes, bytes],
   socketSend: [descriptor, bytes],
   socketSendBatch: [descriptor, bytes, number, sizes, bytes, number, number],
   socketSendDescriptors: [descriptor, bytes, mostly(array(Float64Array))],
+  socketSendQueued: [descriptor, bytes, number, mostly(array(Int32Array))],
   socketSendVectored: [descriptor, mostly(fc.array(bytes, { maxLength: 4 }))],
   socketSetMembership: [descriptor, name, flag, number],
   socketSetMulticastInterface: [descriptor, fc.oneof(name, number)],
@@ -111,9 +130,7 @@ function ownPair(t) {
 }
 
 test('every socket call has generated arguments', (t) => {
-  const exported = Object.keys(calls).filter((key) =>
-    /^socket(?!Pair|Receiver$|Sender$)/.test(key),
-  );
+  const exported = Object.keys(calls).filter((key) => /^socket(?!Pair)/.test(key));
   t.deepEqual(exported.sort(), Object.keys(SIGNATURES));
 });
 
@@ -124,7 +141,7 @@ for (const [call, signature] of Object.entries(SIGNATURES)) {
       // So that a call that receives has more to store than it has room for.
       calls.socketSend(peer, Buffer.alloc(1024, 0xff));
       const intact = [];
-      const args = plans.map((plan) => (plan === OWN ? own : realize(plan, intact)));
+      const args = realize(plans, own, intact);
       try {
         const result = calls[call](...args);
         if (call === 'socketOpen' && result >= 0) calls.socketClose(result);
@@ -161,4 +178,29 @@ test('a batch whose arrays overlap is refused', (t) => {
   t.throws(() => calls.socketReceiveBatch(own, memory, 8, new Uint32Array(1), memory), {
     message: /overlap/,
   });
+});
+
+test('reads of many streams move no bytes if one argument is wrong', (t) => {
+  const [own, peer] = ownPair(t);
+  const buffer = Buffer.alloc(4);
+  calls.socketSend(peer, Buffer.from('kept'));
+  t.throws(() => calls.socketReceiveEach([own, -1], buffer, buffer), { message: /descriptor/ });
+  t.throws(() => calls.socketReceiveEach([own, own], buffer, 'x'), { code: 'InvalidArg' });
+  t.throws(() => calls.socketReceiveEach([own], buffer, buffer), { message: /number of buffers/ });
+  const tooMany = [Array(257).fill(own), ...Array(257).fill(buffer)];
+  t.throws(() => calls.socketReceiveEach(...tooMany), { message: /number of buffers/ });
+  t.deepEqual(buffer, Buffer.alloc(4));
+});
+
+test('a queue of writes keeps them while their counts have no room, and makes each once', (t) => {
+  const [own] = ownPair(t);
+  const { add, flush } = socketSendQueue();
+  add(own, Buffer.from('abc'), 2);
+  add(own, Buffer.from('defg'), 3);
+  t.throws(() => flush(new Int32Array(1)), { message: /no room/ });
+  const counts = new Int32Array(2);
+  flush(counts);
+  t.deepEqual([...counts], [2, 3]);
+  flush(counts.fill(0));
+  t.deepEqual([...counts], [0, 0]);
 });

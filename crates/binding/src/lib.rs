@@ -2,6 +2,7 @@
 
 pub mod args;
 pub mod fd;
+mod plain;
 pub mod probe;
 pub mod selector;
 pub mod socket;

@@ -3,15 +3,9 @@
 use std::panic::{self, AssertUnwindSafe};
 use std::{io, ptr};
 
-use napi::sys::{self, napi_env, napi_ref, napi_status, napi_value};
+use napi::sys::{self, napi_env, napi_ref, napi_value};
 
-/// The result of a Node-API call.
-pub fn check(status: napi_status) -> io::Result<()> {
-    match status {
-        sys::Status::napi_ok => Ok(()),
-        _ => Err(io::Error::other("a Node-API call failed")),
-    }
-}
+use crate::plain::check;
 
 /// A JavaScript function, kept from the collector. It must not outlive its environment.
 pub struct Callback {

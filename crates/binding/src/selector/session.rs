@@ -11,8 +11,9 @@ use tidepoll_poll::selector::libuv::{Api, EventLoop, LibuvBackend};
 use tidepoll_poll::selector::{Backend, MioBackend, Selector, Tripwire};
 
 use super::bell::{Bell, Listener};
-use super::callback::{Callback, check};
+use super::callback::Callback;
 use super::teardown::Teardown;
+use crate::plain::check;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {

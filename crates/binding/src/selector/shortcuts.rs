@@ -4,56 +4,18 @@
 //! what these methods do. An open selector therefore gets properties of the same names, which
 //! already know their receiver.
 
-use std::ffi::{CStr, c_void};
-use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::{io, ptr};
+use std::io;
 
-use napi::JsError;
-use napi::bindgen_prelude::{FromNapiValue, panic_to_error};
-use napi::sys::{self, napi_callback_info, napi_env, napi_value};
+use napi::bindgen_prelude::FromNapiValue;
+use napi::sys::{napi_callback_info, napi_env, napi_value};
 
 use super::Selector;
-use super::callback::check;
-
-type Shortcut = unsafe extern "C" fn(napi_env, napi_callback_info) -> napi_value;
+use crate::plain;
 
 /// Puts the shortcuts to `selector` on `object`.
 pub fn install(env: napi_env, object: napi_value, selector: &Selector) -> io::Result<()> {
-    let shortcuts: [(&CStr, Shortcut); 3] = [(c"arm", arm), (c"poll", poll), (c"watch", watch)];
-    for (name, shortcut) in shortcuts {
-        // Each function has its own, because JavaScript can keep one and drop the rest.
-        let data = Box::into_raw(Box::new(selector.clone())).cast();
-        let (length, mut function) = (name.count_bytes() as _, ptr::null_mut());
-        let (name, call) = (name.as_ptr(), Some(shortcut));
-        // SAFETY: `env` and `object` are those of the running call. `data` lives until the
-        // function is collected, and leaks if that cannot be arranged.
-        unsafe {
-            check(sys::napi_create_function(
-                env,
-                name,
-                length,
-                call,
-                data,
-                &mut function,
-            ))?;
-            let (hint, reference) = (ptr::null_mut(), ptr::null_mut());
-            check(sys::napi_add_finalizer(
-                env,
-                function,
-                data,
-                Some(free),
-                hint,
-                reference,
-            ))?;
-            check(sys::napi_set_named_property(env, object, name, function))?;
-        }
-    }
-    Ok(())
-}
-
-unsafe extern "C" fn free(_: napi_env, data: *mut c_void, _: *mut c_void) {
-    // SAFETY: `install` leaked this box for the function that has now been collected.
-    drop(unsafe { Box::from_raw(data.cast::<Selector>()) });
+    let shortcuts: [(_, plain::Callback); 3] = [(c"arm", arm), (c"poll", poll), (c"watch", watch)];
+    plain::install(env, object, selector, &shortcuts)
 }
 
 unsafe extern "C" fn arm(env: napi_env, info: napi_callback_info) -> napi_value {
@@ -102,23 +64,12 @@ unsafe fn forward<A: FromNapiValue, B: FromNapiValue>(
     info: napi_callback_info,
     method: impl FnOnce(&Selector, A, B) -> Option<i32>,
 ) -> napi_value {
-    let (mut count, mut values, mut data) = (2, [ptr::null_mut(); 2], ptr::null_mut());
-    // SAFETY: `values` has room for `count` arguments, and a missing one is `undefined`.
-    let outcome = catch_unwind(AssertUnwindSafe(|| unsafe {
-        let this = ptr::null_mut();
-        sys::napi_get_cb_info(env, info, &mut count, values.as_mut_ptr(), this, &mut data);
-        let first = A::from_napi_value(env, values[0])?;
-        let second = B::from_napi_value(env, values[1])?;
-        Ok(method(&*data.cast::<Selector>(), first, second))
-    }));
-    let mut value = ptr::null_mut();
-    // SAFETY: the caller vouches for `env`.
+    // SAFETY: the caller vouches for `env` and `info`, and the values are that call's.
     unsafe {
-        match outcome.unwrap_or_else(|panic| Err(panic_to_error(panic))) {
-            Ok(Some(number)) => _ = sys::napi_create_int32(env, number, &mut value),
-            Ok(None) => {}
-            Err(error) => JsError::from(error).throw_into(env),
-        }
+        plain::method(env, info, |selector, [first, second]| {
+            let first = A::from_napi_value(env, first)?;
+            let second = B::from_napi_value(env, second)?;
+            Ok(method(selector, first, second))
+        })
     }
-    value
 }

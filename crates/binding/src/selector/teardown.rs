@@ -8,7 +8,7 @@ use std::{io, ptr};
 
 use napi::sys::{self, napi_async_cleanup_hook_handle, napi_env};
 
-use super::callback::check;
+use crate::plain::check;
 
 /// Empty once it has run.
 type Task = Cell<Option<Box<dyn FnOnce()>>>;

@@ -7,7 +7,7 @@ use std::{io, ptr};
 
 use napi::sys::{self, napi_env, napi_threadsafe_function, napi_value};
 
-use super::callback::check;
+use crate::plain::check;
 
 struct Raw(napi_threadsafe_function);
 

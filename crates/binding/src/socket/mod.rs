@@ -3,7 +3,9 @@
 pub mod address;
 pub mod ancillary;
 pub mod datagram;
+pub mod each;
 pub mod options;
+pub mod queue;
 pub mod stream;
 
 use std::io;

@@ -4,17 +4,17 @@
 //! that they skip the borrow tracking that `#[napi]` wraps around a function.
 
 use std::io;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::ptr;
 
 use napi::bindgen_prelude::{Array, FromNapiValue, Function, Unknown};
-use napi::{Env, Error, JsError, Result, sys};
+use napi::{Env, Result, sys};
 use napi_derive::napi;
 use tidepoll_poll::errno;
 use tidepoll_poll::socket::{self, MAX_BUFFERS, Socket};
 
 use super::borrow;
 use crate::args::Bytes;
+use crate::plain;
 
 /// Makes the function that reads a stream into a buffer, and returns the count.
 #[napi(
@@ -60,7 +60,7 @@ unsafe fn transfer<const ARGUMENTS: usize>(
     info: sys::napi_callback_info,
     call: impl FnOnce(&Socket, &mut [u8]) -> io::Result<usize>,
 ) -> sys::napi_value {
-    let outcome = catch_unwind(AssertUnwindSafe(|| {
+    let body = || {
         let (mut count, mut values) = (ARGUMENTS, [ptr::null_mut(); ARGUMENTS]);
         // A value that is no number leaves these in place: no descriptor, and no limit.
         let (mut descriptor, mut limit) = (f64::NAN, f64::INFINITY);
@@ -77,20 +77,16 @@ unsafe fn transfer<const ARGUMENTS: usize>(
         let bytes = bytes.as_mut_slice();
         let length = bytes.len().min(limit as usize);
         let result = call(&*borrow(descriptor)?, &mut bytes[..length]);
-        Ok(result.map_or_else(|error| errno::code(&error), |count| count as i32))
-    }));
-    let mut value = ptr::null_mut();
+        Ok(Some(count_or_code(result)))
+    };
     // SAFETY: the caller vouches for `env`.
-    unsafe {
-        match outcome {
-            Ok(Ok(number)) => _ = sys::napi_create_int32(env, number, &mut value),
-            Ok(Err::<_, Error>(error)) => JsError::from(error).throw_into(env),
-            Err(panic) => {
-                JsError::from(napi::bindgen_prelude::panic_to_error(panic)).throw_into(env)
-            }
-        }
-    }
-    value
+    unsafe { plain::respond(env, body) }
+}
+
+/// The result of a read or a write, whose count always fits.
+#[inline]
+pub(super) fn count_or_code(result: io::Result<usize>) -> i32 {
+    result.map_or_else(|error| errno::code(&error), |count| count as i32)
 }
 
 /// Writes the start of several buffers to a stream in one call, and returns the count.

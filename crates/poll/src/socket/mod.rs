@@ -5,6 +5,7 @@
 pub mod address;
 pub mod datagram;
 pub mod options;
+pub mod queue;
 
 #[cfg_attr(unix, path = "unix/mod.rs")]
 #[cfg_attr(windows, path = "windows.rs")]
