@@ -94,6 +94,11 @@ export class RunningFiber<A = unknown> implements Fiber<A>, Blocker {
     return this.cancelRequested && this.mask === undefined && !isCleaningUp(this.stack);
   }
 
+  /** Whether its result is dropped if another fiber ends first. It must then not linger with one. */
+  get racing(): boolean {
+    return this.observer?.races === true;
+  }
+
   /** A failure is a result, which a cancel lets pass. But a loop that only fails has to end too. */
   mayRaise(): boolean {
     return ++this.raisesAfterCancel <= RAISES_AFTER_CANCEL;
@@ -119,7 +124,7 @@ export class RunningFiber<A = unknown> implements Fiber<A>, Blocker {
 
   /** Lets the other fibers that are ready run before the result goes on, unless that could lose it. */
   endSlice(): void {
-    if (this.observer?.races) return;
+    if (this.racing) return;
     this.forgone = this.budget;
     this.budget = 0;
   }

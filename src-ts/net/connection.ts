@@ -9,11 +9,12 @@ import { IO } from '../effect/io.js';
 import { Resource } from '../effect/resource.js';
 import { invalidArgument, systemError, tidepollError } from '../errors.js';
 import { NATIVE_WOULD_BLOCK, native } from '../native.js';
-import { type Attempt, blocked, DONE, done } from '../systems/attempts.js';
+import { blocked, DONE, done } from '../systems/attempts.js';
+import { Unsent } from '../systems/file-descriptor-poller.js';
 import { type Address, addressError, Family } from './address.js';
 import { SocketType } from './descriptor.js';
 import { Endpoint } from './endpoint.js';
-import { after, sendAll, type Unsent } from './send.js';
+import { type Rest, sendAll } from './send.js';
 
 /** The most descriptors that one message carries. */
 const MAX_DESCRIPTORS = 253;
@@ -73,14 +74,13 @@ export abstract class Connection<A extends Address> extends Endpoint<A> {
       const passed = Float64Array.from(descriptors, (each) =>
         checkDescriptor('a descriptor', each),
       );
-      const whole = { own: this.own, bytes: all, length: all.length };
-      return this.handle.pollWriteRec(whole, (rest): Attempt<Unsent, void> => {
+      const whole = new Unsent(this.own, all, all.length);
+      return this.handle.pollWriteRec<Rest | undefined, void>(undefined, (rest) => {
         this.requireUnix('pass descriptors');
         // The descriptors go with the first byte, and must not go again with the rest.
-        if (rest !== whole) return sendAll(rest);
+        if (rest !== undefined) return sendAll(rest);
         const sent = native().socketSendDescriptors(this.own.number, all, passed);
-        if (sent < 0) return blocked(sent, 'sendmsg', whole);
-        return sent >= whole.length ? DONE : sendAll(after(whole, sent));
+        return sent < 0 ? blocked(sent, 'sendmsg', undefined) : sendAll(whole, sent);
       });
     });
   }

@@ -2,6 +2,7 @@ import { lstatSync, unlinkSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { getSystemErrorName } from 'node:util';
 import { NATIVE_WOULD_BLOCK, native } from '../native.js';
+import type { StreamKind } from '../systems/file-descriptor-poller.js';
 import { type Address, addressError, encodeAddress, Family, isUnix } from './address.js';
 import { succeeded } from './failures.js';
 import { type BindOptions, lingers, writeOptions } from './options.js';
@@ -57,6 +58,11 @@ export class SocketDescriptor {
 
   get isTcp(): boolean {
     return this.type === SocketType.Stream && this.family !== Family.Unix;
+  }
+
+  get streamKind(): StreamKind | undefined {
+    if (this.type !== SocketType.Stream) return undefined;
+    return this.family === Family.Unix ? 'unix' : 'tcp';
   }
 
   /** Returns the `status` of a call, and remembers it if it broke the connection. */

@@ -34,7 +34,8 @@ const runningPoller = IO.poller(FileDescriptorPoller);
  */
 export function register<E>(own: SocketDescriptor, Class: EndpointClass<E>): IO<E> {
   return runningPoller.flatMap((poller) => {
-    if (poller?.registerOwned) return IO.pure(new Class(own, poller.registerOwned(own.number)));
+    const owned = poller?.registerOwned?.(own.number, own.streamKind);
+    if (owned !== undefined) return IO.pure(new Class(own, owned));
     const registration = registerFileDescriptor(own.number, { reads: true, writes: true });
     return registration.allocated.map(([handle, release]) => new Class(own, handle, release));
   });

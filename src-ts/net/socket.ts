@@ -4,6 +4,7 @@ import { expectIO, IO, needFunction } from '../effect/io.js';
 import { invalidArgument, tidepollError } from '../errors.js';
 import { native } from '../native.js';
 import { type Attempt, blocked, DONE, done, scratch } from '../systems/attempts.js';
+import { type StreamAttempt, Unsent } from '../systems/file-descriptor-poller.js';
 import { type LineOptions, LineSplitter } from '../text/lines.js';
 import type { Address, InetAddress } from './address.js';
 import { Connection } from './connection.js';
@@ -40,7 +41,7 @@ export class Socket<A extends Address = InetAddress> extends Connection<A> {
   private lines: LineSplitter | undefined = undefined;
   // The attempts are made at first use, so that a connection pays for only those that it needs.
   /** @internal */
-  private tryRead: ((buffer: Uint8Array) => Attempt<Uint8Array, number>) | undefined = undefined;
+  private tryRead: StreamAttempt<Uint8Array, number> | undefined = undefined;
   /** @internal */
   private nextChunk: IO<Buffer | undefined> | undefined = undefined;
 
@@ -103,7 +104,7 @@ export class Socket<A extends Address = InetAddress> extends Connection<A> {
       if (length === undefined) length = bytes.length;
       else if (bytes === data) checkInteger('length', length, 0, bytes.length);
       else throw invalidArgument('the length of a string', 'left out', length);
-      return this.handle.pollWriteRec({ own: this.own, bytes, length }, sendAll);
+      return this.handle.pollWriteRec(new Unsent(this.own, bytes, length), sendAll);
     } catch (error) {
       return IO.raiseError(error);
     }
@@ -170,18 +171,19 @@ export class Socket<A extends Address = InetAddress> extends Connection<A> {
   }
 
   /** @internal */
-  private receiveInto(buffer: Uint8Array): number {
+  private receiveInto(buffer: Uint8Array, status?: number): number {
     const { lines, own } = this;
+    // A poller reads by itself only after a wait, and no read waits while bytes are left here.
     if (lines?.byteLength) return lines.takeBytes(buffer);
-    const count = receiveFrom(own, buffer);
+    const count = receiveFrom(own, buffer, status);
     // A short read empties only TCP: a Unix stream also stops at a passed descriptor.
     if (count > 0 && count < buffer.length && own.isTcp) this.handle.drained?.();
     return count;
   }
 
   /** @internal */
-  private attemptRead(buffer: Uint8Array): Attempt<Uint8Array, number> {
-    const count = this.receiveInto(buffer);
+  private attemptRead(buffer: Uint8Array, status?: number): Attempt<Uint8Array, number> {
+    const count = this.receiveInto(buffer, status);
     if (count > 0) return done(count);
     // A buffer that was detached during the wait must not pass for the end of the stream.
     checkReadBuffer(buffer);
@@ -234,10 +236,10 @@ export class Socket<A extends Address = InetAddress> extends Connection<A> {
   }
 }
 
-/** One read: the count, 0 at a clean end of the stream, or a negative status. */
-function receiveFrom(own: SocketDescriptor, buffer: Uint8Array): number {
+/** One read, unless its `status` is given: the count, 0 at a clean end of the stream, or a negative status. */
+function receiveFrom(own: SocketDescriptor, buffer: Uint8Array, status?: number): number {
   receive ??= native().socketReceiver();
-  const count = receive(own.number, buffer);
+  const count = status ?? receive(own.number, buffer);
   if (count > 0) return count;
   return count === 0 ? own.failure : own.noting(count);
 }

@@ -36,9 +36,12 @@ export class Direction implements Primitive<unknown, Attempt>, Blocker, Continua
   /** The count at which the descriptor was last known to be empty. */
   private drainedAt = NEVER;
 
-  private holder: RunningFiber | undefined = undefined;
-  private state: unknown = undefined;
-  private attempt: Attempt | undefined = undefined;
+  /** Whether a short read proves that the descriptor is empty. */
+  trustsShortReads = false;
+
+  protected holder: RunningFiber | undefined = undefined;
+  protected state: unknown = undefined;
+  protected attempt: Attempt | undefined = undefined;
   private waiting = false;
   private woken = false;
   private line: WaitList | undefined = undefined;
@@ -72,11 +75,11 @@ export class Direction implements Primitive<unknown, Attempt>, Blocker, Continua
     this.waiting = false;
     this.woken = true;
     this.registration.table.waitCompleted();
-    (this.holder as RunningFiber).wake();
+    this.wake(this.holder as RunningFiber);
   }
 
   markDrained(): void {
-    this.drainedAt = this.edgesBeforeAttempt;
+    if (this.trustsShortReads) this.drainedAt = this.edgesBeforeAttempt;
   }
 
   /** Wakes the holder, who finds the release and passes the turn on, and so on down the line. */
@@ -109,6 +112,29 @@ export class Direction implements Primitive<unknown, Attempt>, Blocker, Continua
     return `${this.name}, descriptor ${this.registration.fd}`;
   }
 
+  /** Whether an operation could start now. */
+  protected get isFree(): boolean {
+    return this.holder === undefined && !this.registration.released;
+  }
+
+  /** Has the holder go on after a report. */
+  protected wake(holder: RunningFiber): void {
+    holder.wake();
+  }
+
+  /** Notes which reports a system call accounts for. */
+  protected beginCall(): void {
+    this.drainedAt = NEVER;
+    this.edgesBeforeAttempt = this.edges;
+  }
+
+  /** Ends the holder's operation, whose call was made without an attempt. */
+  protected succeed(fiber: RunningFiber, value: unknown): Step {
+    fiber.budget -= ATTEMPT_COST;
+    this.passTurn();
+    return fiber.succeed(value);
+  }
+
   private begin(fiber: RunningFiber, state: unknown, attempt: Attempt): Step {
     this.holder = fiber;
     this.attempt = attempt;
@@ -129,8 +155,7 @@ export class Direction implements Primitive<unknown, Attempt>, Blocker, Continua
     }
     fiber.budget -= ATTEMPT_COST;
 
-    this.drainedAt = NEVER;
-    this.edgesBeforeAttempt = this.edges;
+    this.beginCall();
     const io = expectIO(attempt(state), SOURCE);
     if (io.op !== Op.Pure) return fiber.masked(io, this);
     return this.conclude(fiber, io.a as Either<unknown, unknown>);
@@ -154,7 +179,7 @@ export class Direction implements Primitive<unknown, Attempt>, Blocker, Continua
   }
 
   /** Keeps the turn, and tries again after the other fibers that are ready. */
-  private retry(fiber: RunningFiber): Step {
+  protected retry(fiber: RunningFiber): Step {
     fiber.wake();
     return fiber.suspend(this);
   }

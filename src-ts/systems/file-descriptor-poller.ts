@@ -52,8 +52,30 @@ export interface FileDescriptorPoller {
   /**
    * @internal Registers an `owned` descriptor for both directions. A socket then keeps no resource's
    * closures for its whole life.
+   *
+   * On a `stream`, a state that is a `Uint8Array` stands for one plain read into it, and an
+   * {@link Unsent} for a plain write. The poller may make that call itself, and its attempt is a
+   * {@link StreamAttempt}.
    */
-  registerOwned?(fd: number): OwnedHandle;
+  registerOwned?(fd: number, stream: StreamKind | undefined): OwnedHandle;
+}
+
+/** @internal */
+export type StreamKind = 'tcp' | 'unix';
+
+/**
+ * @internal An attempt that is given the `status` of its first call if the poller made that, and it
+ * read nothing or did not write all. It runs no user's code.
+ */
+export type StreamAttempt<S, A> = (state: S, status?: number) => IO<Either<S, A>>;
+
+/** @internal What a write has left to send: the first `length` of `bytes`. */
+export class Unsent<Owner = unknown> {
+  constructor(
+    readonly own: Owner,
+    readonly bytes: Uint8Array,
+    readonly length: number,
+  ) {}
 }
 
 /** @internal A handle that is released by a plain call. */

@@ -3,10 +3,12 @@ import { IO } from '../effect/io.js';
 import { Resource } from '../effect/resource.js';
 import { invalidArgument, tidepollError } from '../errors.js';
 import type { PollMetrics } from '../runtime/polling-system.js';
+import { Batches } from './batches.js';
 import type {
   FileDescriptorPoller,
   FileDescriptorPollHandle,
   Interest,
+  StreamKind,
 } from './file-descriptor-poller.js';
 import { Registration } from './registration.js';
 import type { Selector } from './selector.js';
@@ -15,6 +17,7 @@ const OWNED: Interest = { reads: true, writes: true, owned: true };
 
 /** The PollData of a system that is built on a selector: its registrations, and who waits. */
 export class ReadinessTable<S extends Selector = Selector> {
+  readonly batches = new Batches();
   waits = 0;
   spuriousWakeups = 0;
   private waitsCompleted = 0;
@@ -35,7 +38,7 @@ export class ReadinessTable<S extends Selector = Selector> {
           IO.delay(() => this.register(fd, interest)),
           release,
         ),
-      registerOwned: (fd) => this.register(fd, OWNED),
+      registerOwned: (fd, stream) => this.register(fd, OWNED, stream),
     };
   }
 
@@ -45,6 +48,7 @@ export class ReadinessTable<S extends Selector = Selector> {
   }
 
   poll(nanos: number, reportFailure: (error: unknown) => void): boolean {
+    this.batches.endTurn();
     // With nobody waiting, only a sleep may block.
     if (this.waits > 0 || nanos > 0) this.selector.select(nanos, reportFailure);
     else if (this.registrations.size > 0) this.selector.select(0, reportFailure);
@@ -87,14 +91,14 @@ export class ReadinessTable<S extends Selector = Selector> {
     }
   }
 
-  private register(fd: number, interest: Interest): Registration {
+  private register(fd: number, interest: Interest, stream?: StreamKind): Registration {
     checkDescriptor('a descriptor', fd);
     if (!interest?.reads && !interest?.writes) {
       const expected = '{ reads: true }, { writes: true } or both';
       throw invalidArgument(`the interest in descriptor ${fd}`, expected, interest);
     }
     if (this.closed) throw tidepollError('CLOSED', "the poller's runtime has been shut down");
-    const registration = new Registration(this, fd, interest);
+    const registration = new Registration(this, fd, interest, stream);
     this.registrations.add(registration);
     this.access?.();
     return registration;

@@ -2,9 +2,10 @@ import type { Either } from '../effect/either.js';
 import { IO, needFunction, primitive } from '../effect/io.js';
 import { tidepollError } from '../errors.js';
 import { type Attempt, Direction } from './direction.js';
-import type { Interest, OwnedHandle } from './file-descriptor-poller.js';
+import type { Interest, OwnedHandle, StreamKind } from './file-descriptor-poller.js';
 import type { ReadinessTable } from './readiness-table.js';
 import type { ReadinessListener, Watch } from './selector.js';
+import { StreamReads, StreamWrites } from './stream-directions.js';
 
 /** One registered descriptor: the handle that users hold, and the listener that a selector holds. */
 export class Registration implements OwnedHandle, ReadinessListener {
@@ -15,16 +16,24 @@ export class Registration implements OwnedHandle, ReadinessListener {
   closedByShutdown = false;
   private readonly reads: Direction | undefined;
   private readonly writes: Direction | undefined;
-  private trustsShortReads: boolean;
 
   constructor(
     readonly table: ReadinessTable,
     readonly fd: number,
     interest: Interest,
+    stream: StreamKind | undefined,
   ) {
-    this.reads = interest.reads ? new Direction(this, 'read') : undefined;
-    this.writes = interest.writes ? new Direction(this, 'write') : undefined;
-    this.trustsShortReads = table.selector.shortReadDrains === true;
+    if (stream === undefined) {
+      this.reads = interest.reads ? new Direction(this, 'read') : undefined;
+      this.writes = interest.writes ? new Direction(this, 'write') : undefined;
+    } else {
+      this.reads = new StreamReads(this);
+      this.writes = new StreamWrites(this);
+    }
+    // A read of a Unix stream also stops short at a passed descriptor.
+    if (this.reads !== undefined && stream !== 'unix') {
+      this.reads.trustsShortReads = table.selector.shortReadDrains === true;
+    }
     this.watch = table.selector.watch(fd, interest, this);
     this.needsArm = this.watch.arm !== undefined;
   }
@@ -44,7 +53,7 @@ export class Registration implements OwnedHandle, ReadinessListener {
   }
 
   drained(): void {
-    if (this.trustsShortReads) this.reads?.markDrained();
+    this.reads?.markDrained();
   }
 
   readable(): void {
@@ -57,7 +66,7 @@ export class Registration implements OwnedHandle, ReadinessListener {
 
   hungUp(): void {
     // Data and FIN can share one edge, and then none follows the short read.
-    this.trustsShortReads = false;
+    if (this.reads !== undefined) this.reads.trustsShortReads = false;
     this.readable();
     this.writable();
   }

@@ -53,6 +53,7 @@ const system: PollingSystem<Table> = {
   },
 
   poll(table, nanos) {
+    table.batches.endTurn();
     try {
       // Also with nothing registered: a canceled request's completion would keep waking the host.
       table.selector.select(table.waits > 0 ? nanos : Math.max(nanos, 0));

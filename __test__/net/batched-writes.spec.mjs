@@ -1,0 +1,202 @@
+// The replies to a batch of reads are written together. Each has to behave as if it were made alone.
+
+import { IO } from 'tidepoll';
+import { adoptSocket } from 'tidepoll/net';
+import { arrived, cedeUntil, crowdScenario, readOnce, resultOf, resultsOf, say } from './crowd.mjs';
+import { background, codeOf, LOOPBACK, readAll, readText, touch } from './support.mjs';
+
+const EXACT = { exact: true };
+const SMALL_BUFFERS = { host: LOOPBACK, sendBufferSize: 65536, receiveBufferSize: 65536 };
+
+function* reply(socket) {
+  // The buffer is filled, so that the next read is not known to block and makes its call at once.
+  yield* socket.write(`re ${yield* readOnce(socket, 2)}`);
+  return 'sent';
+}
+
+/** Brings `count` members to where their replies have started, and shows that none is written. */
+function* withRepliesPending(t, gather, count, handler = reply) {
+  const { members, wake } = yield* gather(count, handler);
+  yield* wake();
+  yield* IO.cede;
+  t.deepEqual(arrivals(members), Array(count).fill(undefined));
+  return members;
+}
+
+const arrivals = (members) => members.map(({ client }) => arrived(client));
+
+for (const size of [1, 4096, 4097]) {
+  crowdScenario(`300 replies of ${size} B from one buffer stay apart`, function* (t, gather) {
+    const shared = Buffer.alloc(size + 1);
+    const { members, wake } = yield* gather(300, function* (socket, index) {
+      yield* readOnce(socket);
+      yield* socket.write(shared.fill(index), size);
+      yield* socket.end;
+    });
+    yield* wake();
+    for (const [index, { client }] of members.entries()) {
+      t.true((yield* readAll(client)).equals(Buffer.alloc(size, index)));
+    }
+  });
+}
+
+crowdScenario(
+  'a write ends only when the kernel has its bytes',
+  function* (t, gather) {
+    const members = yield* withRepliesPending(t, gather, 3, function* (socket, index) {
+      yield* reply(socket);
+      return arrived(members[index].client);
+    });
+    t.deepEqual(yield* resultsOf(members), ['re m0', 're m1', 're m2']);
+  },
+  EXACT,
+);
+
+crowdScenario(
+  'a cancel, a close or a detach does not take a reply back',
+  function* (t, gather) {
+    const leave = [
+      ({ fiber }) => fiber.cancel,
+      ({ server }) => server.close,
+      ({ server }) => server.detach.flatMap((descriptor) => touch(adoptSocket(descriptor))),
+    ];
+    for (const how of leave) {
+      const members = yield* withRepliesPending(t, gather, 2);
+      yield* how(members[0]);
+      t.deepEqual(yield* resultsOf(members), ['sent', 'sent']);
+      t.deepEqual(arrivals(members), ['re m0', 're m1']);
+    }
+  },
+  EXACT,
+);
+
+crowdScenario(
+  "another fiber's write and end come after a reply",
+  function* (t, gather) {
+    const [{ server, client }] = yield* withRepliesPending(t, gather, 2);
+    yield* server.write(', and more');
+    yield* server.end;
+    t.is(yield* readText(client), 're m0, and more');
+  },
+  EXACT,
+);
+
+crowdScenario(
+  'a reply waits for the write that has the turn',
+  function* (t, gather) {
+    const { members, wake } = yield* gather(2, reply, SMALL_BUFFERS);
+    const [{ server, client }] = members;
+    const long = 'x'.repeat(1024 * 1024);
+    yield* background(server.write(long));
+    yield* IO.cede;
+    yield* wake();
+    const end = resultOf(members[0]).flatMap(() => server.end);
+    const [text] = yield* IO.both(readText(client), end);
+    t.true(text === `${long}re m0`);
+  },
+  EXACT,
+);
+
+crowdScenario('replies that block or go in parts arrive whole', function* (t, gather) {
+  const ROUNDS = 100;
+  const block = (round) => Buffer.alloc(4093, round);
+  const handler = function* (socket) {
+    for (let round = 0; round < ROUNDS; round++) {
+      yield* readOnce(socket, 1);
+      yield* socket.write(block(round));
+    }
+    yield* socket.end;
+  };
+  const { members } = yield* gather(2, handler, SMALL_BUFFERS);
+  // Nobody reads until each has been asked, a poll at a time, for more than its buffers hold.
+  const { runtime } = t.context;
+  for (let round = 0; round < ROUNDS; round++) {
+    for (const { client } of members) say(client, '?');
+    const { polls } = runtime.metrics();
+    yield* cedeUntil(() => runtime.metrics().polls > polls);
+  }
+  const expected = Buffer.concat(Array.from({ length: ROUNDS }, (_, round) => block(round)));
+  for (const { client } of members) t.true((yield* readAll(client)).equals(expected));
+});
+
+crowdScenario(
+  'a reset that a reply meets fails it alone, and does not pass for a clean end',
+  function* (t, gather) {
+    const members = yield* withRepliesPending(t, gather, 3);
+    yield* members[1].client.reset;
+    // This makes the writes, and the read comes before the fiber that is to hear of the reset.
+    yield* members[0].server.close;
+    t.is(yield* codeOf(readOnce(members[1].server)), 'ECONNRESET');
+    t.deepEqual(yield* resultsOf(members), ['sent', 'ECONNRESET', 'sent']);
+  },
+  EXACT,
+);
+
+crowdScenario('a reply from a detached buffer fails alone', function* (t, gather) {
+  const { members, wake } = yield* gather(3, function* (socket, index) {
+    const bytes = Uint8Array.of(65 + index);
+    const send = socket.write(bytes);
+    if (index === 1) structuredClone(bytes.buffer, { transfer: [bytes.buffer] });
+    yield* readOnce(socket);
+    yield* send.guarantee(socket.end);
+  });
+  yield* wake();
+  t.deepEqual(yield* resultsOf(members), [undefined, 'ERR_TIDEPOLL_BUFFER_LOST', undefined]);
+  t.deepEqual(yield* IO.parTraverse(members, ({ client }) => readText(client)), ['A', '', 'C']);
+});
+
+crowdScenario(
+  'replies do not wait for slow handlers',
+  function* (t, gather) {
+    const { members, wake } = yield* gather(4, function* (socket) {
+      yield* readOnce(socket);
+      const before = arrivals(members).filter(Boolean);
+      t.context.clock.time += 0.6;
+      yield* socket.write('re');
+      return before.length;
+    });
+    yield* wake();
+    t.deepEqual(yield* resultsOf(members), [0, 0, 2, 1]);
+  },
+  EXACT,
+);
+
+crowdScenario(
+  'a lone reply, and a write that is no reply, are made at once',
+  function* (t, gather) {
+    const alone = yield* gather(1, function* (socket) {
+      yield* readOnce(socket);
+      const nextInLine = yield* IO.delay(() => arrivals(alone.members)).start;
+      yield* socket.write('re');
+      return (yield* nextInLine.join).value;
+    });
+    yield* alone.wake();
+    t.deepEqual(yield* resultOf(alone.members[0]), ['re']);
+
+    const members = yield* withRepliesPending(t, gather, 2, function* (socket) {
+      yield* reply(socket);
+      yield* socket.write('!');
+    });
+    yield* IO.cede;
+    t.deepEqual(arrivals(members), ['re m0!', 're m1!']);
+  },
+  EXACT,
+);
+
+crowdScenario(
+  'replies do not wait past the turn for fibers that keep the thread busy',
+  function* (t, gather) {
+    const { runtime } = t.context;
+    const { members, wake } = yield* gather(8, function* (socket, index) {
+      if (index === 0) return yield* reply(socket);
+      yield* readOnce(socket);
+      if (index === 7) return [runtime.metrics().polls > polls, arrived(members[0].client)];
+      t.context.clock.time += 1;
+      for (let step = 0; step < 1024; step++) yield* IO.unit;
+    });
+    yield* wake();
+    const { polls } = runtime.metrics();
+    t.deepEqual(yield* resultOf(members[7]), [true, 're m0']);
+  },
+  EXACT,
+);
