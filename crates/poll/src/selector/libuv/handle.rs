@@ -45,7 +45,13 @@ impl<F: ?Sized> Handle<F> {
         // SAFETY: `kind` is a `uv_handle_type`.
         let memory = Memory::new(unsafe { (api.uv_handle_size)(kind) });
         let raw = memory.raw();
-        check(init(api, event_loop.raw, raw))?;
+        let status = init(api, event_loop.raw, raw);
+        // On Windows, `uv_poll_init_socket` can fail after it has put the handle on the loop. Such a
+        // handle has to be closed like any other, or the loop would keep a pointer to freed memory.
+        // SAFETY: the memory was zeroed, and its second field is `uv_loop_t *loop` in every 1.x.
+        if unsafe { raw.cast::<Opaque>().add(1).read() }.is_null() {
+            check(status)?;
+        }
         let block = NonNull::from(Box::leak(Box::new(Block {
             memory,
             event_loop: Rc::clone(event_loop),
@@ -56,7 +62,8 @@ impl<F: ?Sized> Handle<F> {
             raw.cast::<NonNull<Block<F>>>().write(block);
             (api.uv_unref)(raw);
         }
-        Ok(Self(block))
+        let handle = Self(block);
+        check(status).map(|()| handle)
     }
 
     fn parts(&self) -> (&Api, Opaque) {
@@ -252,5 +259,45 @@ impl Timer {
             (event_loop.api.uv_update_time)(event_loop.raw);
             (event_loop.api.uv_timer_start)(memory.raw(), do_nothing, millis, millis);
         }
+    }
+}
+
+#[cfg(all(test, feature = "bundled-libuv"))]
+mod tests {
+    use super::super::event_loop::PrivateLoop;
+    use super::*;
+
+    const UV_FAILURE: c_int = -1;
+
+    /// How many handles hold the loop after `init` has failed, and after the loop's next turn.
+    fn holders_after_failure(init: impl FnOnce(&Api, Opaque, Opaque)) -> [usize; 2] {
+        let private = PrivateLoop::new(Api::bundled().unwrap()).unwrap();
+        let before = Rc::strong_count(&private.event_loop);
+        let holders = || Rc::strong_count(&private.event_loop) - before;
+        let made = Handle::new(
+            &private.event_loop,
+            UV_TIMER,
+            Box::new(()),
+            |api, on, raw| {
+                init(api, on, raw);
+                UV_FAILURE
+            },
+        );
+        assert!(made.is_err());
+        let at_once = holders();
+        private.turn(Some(Duration::ZERO));
+        [at_once, holders()]
+    }
+
+    #[test]
+    fn a_handle_that_fails_before_it_is_on_the_loop_is_freed_at_once() {
+        assert_eq!(holders_after_failure(|_, _, _| {}), [0, 0]);
+    }
+
+    #[test]
+    fn a_handle_that_fails_once_it_is_on_the_loop_stays_until_it_is_closed() {
+        // SAFETY: the memory is for a timer of this loop.
+        let link = |api: &Api, on, raw| _ = unsafe { (api.uv_timer_init)(on, raw) };
+        assert_eq!(holders_after_failure(link), [1, 0]);
     }
 }
