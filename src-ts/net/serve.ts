@@ -1,4 +1,5 @@
 import { checkDuration, checkInteger, checkOptions, MAX_INT } from '../checks.js';
+import { Conditions } from '../effect/conditions.js';
 import { expectIO, IO, type Unmask, withFiber } from '../effect/io.js';
 import { Scope } from '../effect/scope.js';
 import type { SystemError } from '../errors.js';
@@ -31,10 +32,10 @@ const REPORT_INTERVAL = 60_000;
 /** Enough for several hundred connections, or a few milliseconds, in one slice. */
 const ACCEPT_WEIGHT = 16;
 
-/** Counts the open connections of one `serve`. One fiber at a time waits on it. */
+/** Counts the open connections of one `serve`. */
 class OpenConnections {
   private count = 0;
-  private onEnd: (() => void) | undefined = undefined;
+  private readonly conditions = new Conditions();
 
   started(): void {
     this.count++;
@@ -42,21 +43,12 @@ class OpenConnections {
 
   ended(): void {
     this.count--;
-    this.onEnd?.();
+    this.conditions.changed();
   }
 
   /** Waits until fewer than `limit` are open. */
   fewerThan(limit: number): IO<void> {
-    if (this.count < limit) return IO.unit;
-    return IO.async<void>((resolve) => {
-      this.onEnd = () => {
-        if (this.count >= limit) return;
-        this.onEnd = undefined;
-        resolve();
-      };
-      this.onEnd();
-      return IO.unit;
-    });
+    return this.count < limit ? IO.unit : this.conditions.until(() => this.count < limit);
   }
 }
 

@@ -1,4 +1,5 @@
 import { performance } from 'node:perf_hooks';
+import { MAX_INT } from '../checks.js';
 import type { RunningFiber } from '../effect/fiber.js';
 import { Exit } from '../effect/outcome.js';
 import { countTracingRuntime } from '../effect/primitives.js';
@@ -14,8 +15,6 @@ import { Timers } from './timers.js';
 const BATCH_MILLISECONDS = 2;
 /** The steps between two looks at the clock. */
 const STEPS_PER_LOOK = 4096;
-/** The longest wait that hosts and kernels all accept, in milliseconds. */
-const LONGEST_WAIT = 2 ** 31 - 1;
 
 /** One thread's fibers, timers and PollData. A driver decides when its turns run. */
 export class EventLoop implements Scheduler {
@@ -89,7 +88,8 @@ export class EventLoop implements Scheduler {
     if (deadline === undefined) return undefined;
     // A virtual clock would race towards a deadline that it can never reach.
     if (deadline === Infinity && this.system.now !== undefined) return undefined;
-    return Math.min(Math.max(deadline - this.now(), 0), LONGEST_WAIT);
+    // Hosts and kernels accept no longer a wait.
+    return Math.min(Math.max(deadline - this.now(), 0), MAX_INT);
   }
 
   /** Fires the timers that are due, and runs a bounded batch of fibers. */

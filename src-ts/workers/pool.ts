@@ -1,3 +1,4 @@
+import { Conditions } from '../effect/conditions.js';
 import { IO } from '../effect/io.js';
 import { tidepollError } from '../errors.js';
 import { native } from '../native.js';
@@ -15,7 +16,7 @@ export class Pool implements MemberListener {
   private stopping = false;
   /** Why the pool cannot serve. */
   private failure: Error | undefined = undefined;
-  private readonly checks = new Set<() => void>();
+  private readonly conditions = new Conditions();
 
   constructor(private readonly report: (error: unknown) => void) {}
 
@@ -25,22 +26,24 @@ export class Pool implements MemberListener {
       for (let index = 0; index < setup.count; index++) {
         this.members.push(new Member({ ...setup, index }, this));
       }
-      return this.until(() => this.started || this.failure !== undefined).flatMap(() =>
-        this.started ? IO.unit : IO.raiseError(this.failure),
-      );
+      return this.conditions
+        .until(() => this.started || this.failure !== undefined)
+        .flatMap(() => (this.started ? IO.unit : IO.raiseError(this.failure)));
     });
   }
 
   /** Fails when no worker is left. */
   get exhausted(): IO<never> {
-    return this.until(() => this.failure !== undefined).flatMap(() => IO.raiseError(this.failure));
+    return this.conditions
+      .until(() => this.failure !== undefined)
+      .flatMap(() => IO.raiseError(this.failure));
   }
 
   /** Waits until every connection has ended. A hand-off comes before its sender's `idle`. */
   get drained(): IO<void> {
     return IO.defer(() => {
       for (const member of this.living) member.tell({ kind: 'drain' });
-      return this.until(() => this.living.every((member) => member.idle));
+      return this.conditions.until(() => this.living.every((member) => member.idle));
     });
   }
 
@@ -52,7 +55,7 @@ export class Pool implements MemberListener {
         if (member.ready) member.tell({ kind: 'stop' });
         else member.terminate();
       }
-      const gone = this.until(() => this.living.length === 0);
+      const gone = this.conditions.until(() => this.living.length === 0);
       const force = IO.sleep(STOP_DEADLINE).flatMap(() => {
         for (const member of this.living) {
           const message = `worker ${member.index} did not stop in ${STOP_DEADLINE} ms, and was terminated`;
@@ -84,7 +87,7 @@ export class Pool implements MemberListener {
       this.report(error instanceof Error ? Object.assign(error, properties) : error);
     }
     this.started ||= this.failure === undefined && this.members.every(({ ready }) => ready);
-    this.changed();
+    this.conditions.changed();
   }
 
   exited({ index }: Member, cause: unknown, stranded: Connection[]): void {
@@ -99,7 +102,7 @@ export class Pool implements MemberListener {
       if (connection.unread === undefined) this.deal(connection);
       else this.forward(connection, index);
     }
-    this.changed();
+    this.conditions.changed();
   }
 
   private get living(): Member[] {
@@ -117,22 +120,5 @@ export class Pool implements MemberListener {
     if (this.stopping) return;
     const message = `a connection was handed to worker ${index}, which has died, so it was closed`;
     this.report(tidepollError('WORKER_DIED', message));
-  }
-
-  private until(condition: () => boolean): IO<void> {
-    return IO.async((resolve) => {
-      const check = (): void => {
-        if (!condition()) return;
-        this.checks.delete(check);
-        resolve();
-      };
-      this.checks.add(check);
-      check();
-      return IO.delay(() => this.checks.delete(check));
-    });
-  }
-
-  private changed(): void {
-    for (const check of this.checks) check();
   }
 }

@@ -1,0 +1,24 @@
+import { IO } from './io.js';
+
+/** Lets fibers wait for a condition on mutable state, whose owner says when it has changed. */
+export class Conditions {
+  private readonly checks = new Set<() => void>();
+
+  /** Waits until `holds`, which is asked when the effect runs and after each change. */
+  until(holds: () => boolean): IO<void> {
+    return IO.async((resolve) => {
+      const check = (): void => {
+        if (!holds()) return;
+        this.checks.delete(check);
+        resolve();
+      };
+      this.checks.add(check);
+      check();
+      return IO.delay(() => this.checks.delete(check));
+    });
+  }
+
+  changed(): void {
+    for (const check of this.checks) check();
+  }
+}
