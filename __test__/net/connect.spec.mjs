@@ -1,4 +1,4 @@
-import { IO } from 'tidepoll';
+import { IO, Resource } from 'tidepoll';
 import { connect, listen } from 'tidepoll/net';
 import { errorOf } from '../support/effects.mjs';
 import {
@@ -24,6 +24,26 @@ const stalled = (options) =>
   );
 const NO_STALL = { skip: !isLinux && 'only Linux leaves a connect to a full queue waiting' };
 
+const listening = listen().map((listener) => listener.address);
+const refusingOnIPv6 = (port) => refusing('::1', port);
+
+/**
+ * The address that `ipv4` gives, with `ipv6(port)` held beside it. The kernel picks a port that is
+ * free in one family only, and a closed connection of the other may still linger on it.
+ */
+const onOnePort = (ipv4, ipv6) =>
+  Resource.gen(function* () {
+    while (true) {
+      const address = yield* ipv4;
+      try {
+        yield* ipv6(address.port);
+        return address;
+      } catch (error) {
+        if (error.code !== 'EADDRINUSE') throw error;
+      }
+    }
+  });
+
 scenario('a refused connect fails as in Node', function* (t) {
   const address = yield* refusing();
   const error = yield* errorOf(touch(connect(address)));
@@ -43,8 +63,7 @@ scenario("localhost goes through the host's resolver", function* (t) {
 });
 
 scenario('a refusal moves on to the next address at once', function* (t) {
-  const { address } = yield* listen();
-  yield* refusing('::1', address.port);
+  const address = yield* onOnePort(listening, refusingOnIPv6);
   const lookup = giving('::1', LOOPBACK);
   const client = yield* connect({
     host: 'both.test',
@@ -56,8 +75,7 @@ scenario('a refusal moves on to the next address at once', function* (t) {
 });
 
 scenario('when every address fails, the error has them all', function* (t) {
-  const { port } = yield* refusing();
-  yield* refusing('::1', port);
+  const { port } = yield* onOnePort(refusing(), refusingOnIPv6);
   const error = yield* errorOf(
     touch(connect({ host: 'both.test', port, lookup: giving('::1', LOOPBACK) })),
   );
@@ -78,8 +96,7 @@ scenario('a lookup that gives no IP address is an error', function* (t) {
 scenario(
   'an address that does not answer is overtaken and closed',
   function* (t) {
-    const { address } = yield* listen();
-    yield* stalled({ host: '::1', port: address.port });
+    const address = yield* onOnePort(listening, (port) => stalled({ host: '::1', port }));
     const before = countDescriptors();
     const lookup = giving('::1', LOOPBACK);
     const client = yield* connect({
