@@ -1,6 +1,7 @@
 // Soaks the system that TIDEPOLL_SYSTEM names: node --expose-gc system.mjs <seconds> <connections>
 
 import { readdirSync } from 'node:fs';
+import { Session } from 'node:inspector/promises';
 import { setTimeout } from 'node:timers/promises';
 import { createRuntime } from 'tidepoll';
 import { Load } from './load.mjs';
@@ -16,7 +17,7 @@ const ALLOWED = {
   'heap MiB': () => 2,
   // Under load it depends on where each fiber happens to stand.
   'heap under load MiB': (warm) => 2 + 0.25 * warm,
-  // The engine and malloc give pages back when they see fit.
+  // malloc gives pages back when it sees fit.
   'resident MiB': (warm) => 16 + 0.25 * warm,
 };
 
@@ -28,6 +29,18 @@ function heap() {
   globalThis.gc();
   const { heapUsed, external } = process.memoryUsage();
   return inMiB(heapUsed + external);
+}
+
+/**
+ * After `gc()` another thread is still unmapping tens of MiB, so a reading would depend on how far it
+ * has come. The inspector's collection has given all back when it returns.
+ */
+async function resident() {
+  const session = new Session();
+  session.connect();
+  await session.post('HeapProfiler.collectGarbage');
+  session.disconnect();
+  return inMiB(process.memoryUsage.rss());
 }
 
 function abort(error) {
@@ -49,7 +62,7 @@ async function phase(share) {
     threads: readdirSync('/proc/self/task').length,
     'heap MiB': heap(),
     'heap under load MiB': loaded,
-    'resident MiB': inMiB(process.memoryUsage.rss()),
+    'resident MiB': await resident(),
   };
   return { figures, counts: load.counts };
 }
