@@ -4,6 +4,7 @@
 // npm run test:windows -- <files and options for ava>   those alone
 // npm run test:windows -- --cargo [filter]              cargo's alone
 // npm run test:windows -- --node <script> [arguments]   any script
+// npm run test:windows -- --build                       only sets up and compiles
 
 import { copyFileSync, cpSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
@@ -28,10 +29,17 @@ env.LIBNODE_PATH = await cached('empty-libnode', (folder) => {
   writeFileSync(join(folder, 'libnode.a'), '!<arch>\n');
 });
 
+const CARGO_TESTS = cargo('test', '--workspace', '--no-fail-fast', '--tests');
+const CARGO_ADDON = cargo('build', '--quiet', '--package', 'tidepoll-binding');
+
+async function compile() {
+  await run([...CARGO_TESTS, '--no-run'], { env });
+  await run(CARGO_ADDON, { env });
+}
+
 function cargoTests(filters) {
   const runner = { [targetVariable(MINGW, 'RUNNER')]: 'wine' };
-  const command = cargo('test', '--workspace', '--no-fail-fast', '--tests', ...filters);
-  return attemptInWine(command, { ...env, ...wine, ...runner });
+  return attemptInWine([...CARGO_TESTS, ...filters], { ...env, ...wine, ...runner });
 }
 
 async function node(args) {
@@ -48,7 +56,7 @@ function avaTests(args) {
 /** Puts the addon and koffi's binary where npm would put them on Windows. */
 async function installWindowsPackages() {
   console.error('Building the addon for Windows...');
-  await run(cargo('build', '--quiet', '--package', 'tidepoll-binding'), { env, echo: true });
+  await run(CARGO_ADDON, { env, echo: true });
   const { version, devDependencies } = readJson('package.json');
   // The name says which node.exe loads it. Node-API is the same for MinGW and MSVC.
   const name = 'tidepoll-win32-x64-msvc';
@@ -65,6 +73,7 @@ async function installWindowsPackages() {
 
 const [first, ...rest] = process.argv.slice(2);
 if (first === undefined) conclude([countCargo(await cargoTests([])), countAva(await avaTests([]))]);
+else if (first === '--build') await compile();
 else if (first === '--cargo') conclude([countCargo(await cargoTests(rest))]);
 else if (first === '--node') process.exitCode = (await node(rest)).ok ? 0 : 1;
 else conclude([countAva(await avaTests([first, ...rest]))]);
