@@ -18,6 +18,8 @@ const PATIENCE = 120_000;
 const CONNECTING_AT_ONCE = 64;
 const SIDE_FIBERS = 8;
 const LARGE = 256 * 1024;
+/** A large message gives replies both under and over the longest that is batched. */
+const OWN_BUFFER = 5000;
 const NOISE = Buffer.alloc(2 * LARGE).map(() => Math.random() * 256);
 const PEER_LEFT = ['ECONNRESET', 'EPIPE'];
 
@@ -26,6 +28,12 @@ const below = (limit) => Math.floor(Math.random() * limit);
 function sample(length) {
   const start = below(LARGE);
   return NOISE.subarray(start, start + length);
+}
+
+/** As `readChunk`, through `read`: that is the call which is batched, along with its reply. */
+function readIntoOwn(socket) {
+  const buffer = Buffer.alloc(OWN_BUFFER);
+  return socket.read(buffer).map((length) => (length > 0 ? buffer.subarray(0, length) : undefined));
 }
 
 export class Load {
@@ -93,7 +101,8 @@ export class Load {
   }
 
   echo(socket) {
-    const next = below(4) === 0 ? this.restless(socket.readChunk) : socket.readChunk;
+    const take = below(2) === 0 ? socket.readChunk : readIntoOwn(socket);
+    const next = below(4) === 0 ? this.restless(take) : take;
     const loop = next.flatMap((chunk) =>
       chunk ? socket.write(chunk).flatMap(() => loop) : IO.unit,
     );
