@@ -15,6 +15,8 @@ export class ReadinessTable<S extends Selector = Selector> {
   spuriousWakeups = 0;
   /** Whether the selector may report an error or a hang-up that stands at each wait. */
   repeatsHangUps = true;
+  /** Whether the host waits for the selector already, and keeps the process alive for it. */
+  hostWaits = false;
   readonly rests = new Rests();
   /** What `makePoller` has made. */
   protected poller: FileDescriptorPoller | undefined = undefined;
@@ -85,9 +87,10 @@ export class ReadinessTable<S extends Selector = Selector> {
     this.rests.endDue();
   }
 
-  waitStarted(): void {
+  /** A wait that has nothing to hand to the kernel, and changes nothing for the host, costs no turn. */
+  waitStarted(needsArm: boolean): void {
     this.waits++;
-    this.access?.();
+    if (needsArm || !this.hostWaits) this.access?.();
   }
 
   waitCompleted(): void {

@@ -41,7 +41,7 @@ export abstract class Registration<Table extends ReadinessTable = ReadinessTable
     const bit = bitOf(direction);
     this.waits |= bit;
     if (this.background & bit) this.table.countBackground(1);
-    this.table.waitStarted();
+    this.table.waitStarted(this.needsArm);
     if (this.needsArm) this.watch?.arm?.(direction);
   }
 

@@ -45,6 +45,11 @@ export class EventLoop implements Scheduler {
     if (tracing) countTracingRuntime(1);
   }
 
+  /** Whether a batch could have anything to do. */
+  get hasWork(): boolean {
+    return !this.ready.isEmpty || this.timers.size > 0 || this.failures.hasSuspects;
+  }
+
   now(): number {
     return this.system.now === undefined ? sleepersNow() : this.system.now(this.data);
   }

@@ -21,6 +21,10 @@ export class Failures {
     }
   };
 
+  get hasSuspects(): boolean {
+    return this.unjoined.length > 0;
+  }
+
   /** Notes a fiber that failed. Fibers that are ready to run still get their chance to join it. */
   suspect(fiber: RunningFiber): void {
     this.unjoined.push({ fiber, context: fiber.context });

@@ -85,7 +85,8 @@ export class HostedMode {
     if (loop.driven || loop.closed) return;
     loop.driven = true;
     if (polls) this.poll(milliseconds);
-    loop.runBatch();
+    // A poll that woke only callers is spared the look at the clock.
+    if (loop.hasWork) loop.runBatch();
     const needsTick = this.park();
     loop.driven = false;
 

@@ -3,6 +3,7 @@ import { FileDescriptorPoller } from '../readiness/file-descriptor-poller.js';
 import type { Selector } from '../readiness/selector.js';
 import { clearHostTimeout, type HostTimer, setBackgroundTimeout } from '../runtime/host-timers.js';
 import type { HostAttachment, PollingSystem } from '../runtime/polling-system.js';
+import { courier } from '../transfer/courier.js';
 import { TransferPoller, TransferTable } from '../transfer/transfer-table.js';
 import { NativeSelector } from './native-selector.js';
 
@@ -34,9 +35,25 @@ export function selectorSystem(name: string, open: () => Selector): PollingSyste
     },
     poll: (table, nanos, reportFailure) => table.poll(nanos, reportFailure),
     metrics: (table) => table.metrics(),
-    attach,
+    attach: (table, wake) => (table.owning === undefined ? attach : attachOwn)(table, wake),
   };
   return system;
+}
+
+/** The addon calls `wake` straight from the host's loop, so callers can follow in the same callback. */
+function attachOwn(table: TransferTable, wake: () => void): HostAttachment | undefined {
+  const host = table.selector.attach?.(() => courier.serveAfter(wake));
+  if (host === undefined) return undefined;
+  return {
+    park() {
+      table.hostWaits = table.keepsAlive;
+      host.park(table.hostWaits);
+    },
+    detach() {
+      table.hostWaits = false;
+      host.detach();
+    },
+  };
 }
 
 function attach(table: TransferTable, wake: () => void): HostAttachment | undefined {
@@ -51,10 +68,8 @@ function attach(table: TransferTable, wake: () => void): HostAttachment | undefi
     park() {
       const { keepsAlive } = table;
       host.park(keepsAlive);
-      // Another selector may stop watching once it need not keep the process alive.
-      if (table.owning === undefined && !keepsAlive && table.waits > 0) {
-        tick ??= setBackgroundTimeout(onTick, BACKGROUND_TICK);
-      }
+      // A third party's selector may stop watching once it need not keep the process alive.
+      if (!keepsAlive && table.waits > 0) tick ??= setBackgroundTimeout(onTick, BACKGROUND_TICK);
     },
     detach() {
       clearHostTimeout(tick);

@@ -161,7 +161,7 @@ export class UringOperations implements Primitive<Request> {
     if (id < 0) throw request.failure(id);
     this.flights[id] = new Flight(this, fiber, request, id);
     this.inFlight++;
-    this.table.waitStarted();
+    this.table.waitStarted(true);
     this.access();
     return fiber.suspend(this.flights[id]);
   }

@@ -33,6 +33,24 @@ class Courier {
     if (!this.scheduled) this.schedule();
   }
 
+  /** Calls `turn`, and then serves the callers that it woke. Only a callback of the host may. */
+  serveAfter(turn: () => void): void {
+    if (this.scheduled) {
+      turn();
+      return;
+    }
+    this.scheduled = true;
+    try {
+      turn();
+    } finally {
+      if (this.size === 0) this.scheduled = false;
+      else {
+        this.rounds++;
+        this.serve();
+      }
+    }
+  }
+
   /** Whether an outcome may skip its round, without a loop of promises starving the host. */
   mayShortcut(): boolean {
     if (++this.shortcuts <= SHORTCUTS) return true;
