@@ -1,4 +1,4 @@
-//! The methods that run for each message or turn, as plain Node-API callbacks.
+//! The methods that run for each message, connection or turn, as plain Node-API callbacks.
 //!
 //! `#[napi]` unwraps, type-checks and borrow-tracks a method's receiver, which costs several times
 //! what these methods do. An open selector therefore gets properties of the same names, which
@@ -14,7 +14,13 @@ use crate::plain;
 
 /// Puts the shortcuts to `selector` on `object`.
 pub fn install(env: napi_env, object: napi_value, selector: &Selector) -> io::Result<()> {
-    let shortcuts: [(_, plain::Callback); 3] = [(c"arm", arm), (c"poll", poll), (c"watch", watch)];
+    let shortcuts: [(_, plain::Callback); 5] = [
+        (c"arm", arm),
+        (c"deregister", deregister),
+        (c"poll", poll),
+        (c"register", register),
+        (c"watch", watch),
+    ];
     plain::install(env, object, selector, &shortcuts)
 }
 
@@ -25,6 +31,16 @@ unsafe extern "C" fn arm(env: napi_env, info: napi_callback_info) -> napi_value 
             Some(it.arm(token, interest))
         })
     }
+}
+
+unsafe extern "C" fn deregister(env: napi_env, info: napi_callback_info) -> napi_value {
+    // SAFETY: as in `arm`.
+    unsafe { forward(env, info, |it, token, _: Unused| Some(it.deregister(token))) }
+}
+
+unsafe extern "C" fn register(env: napi_env, info: napi_callback_info) -> napi_value {
+    // SAFETY: as in `arm`.
+    unsafe { forward(env, info, |it, fd, flags| Some(it.register(fd, flags))) }
 }
 
 unsafe extern "C" fn poll(env: napi_env, info: napi_callback_info) -> napi_value {
