@@ -200,3 +200,65 @@ crowdScenario(
   },
   EXACT,
 );
+
+const PIPELINERS = 32;
+const times = (text) => text.repeat(PIPELINERS);
+
+/** Sends three lines at once to each member of a crowd, whose handler takes each after `before`. */
+function* pipelined(gather, before) {
+  const crowd = yield* gather(PIPELINERS, function* (socket, index) {
+    for (let count = 0; count < 3; count++) {
+      const line = yield* socket.readLine;
+      before(line, crowd.members[index]);
+      yield* socket.write(line.toUpperCase());
+    }
+  });
+  yield* crowd.wake(({ client }) => say(client, 'a\nb\nc\n'));
+  return crowd.members;
+}
+
+crowdScenario(
+  'replies to pipelined lines are batched, and each is in the kernel before the next line',
+  function* (t, gather) {
+    let [order, seen] = ['', ''];
+    const members = yield* pipelined(gather, (line, { client }) => {
+      order += line;
+      seen += arrived(client) ?? '-';
+    });
+    yield* resultsOf(members);
+    t.is(order, times('a') + times('b') + times('c'));
+    t.is(seen, times('-') + times('A') + times('B'));
+    t.is(arrivals(members).join(''), times('C'));
+  },
+  EXACT,
+);
+
+crowdScenario(
+  'pipelined lines are not held to one for each pass of a slow run queue',
+  function* (t, gather) {
+    let order = '';
+    const members = yield* pipelined(gather, (line) => {
+      if (order.length === PIPELINERS - 1) t.context.clock.time += 0.5;
+      order += line;
+    });
+    yield* resultsOf(members);
+    t.is(order, times('a') + times('bc'));
+  },
+  EXACT,
+);
+
+crowdScenario(
+  'a cancel among pipelined lines takes back no reply, and leaves the lines not yet read',
+  function* (t, gather) {
+    let handled = 0;
+    const members = yield* pipelined(gather, () => handled++);
+    yield* cedeUntil(() => handled === 2 * PIPELINERS);
+    const [first, second] = members;
+    t.is(arrived(second.client), 'A');
+    yield* first.fiber.cancel;
+    t.is(yield* resultOf(first), 'canceled');
+    t.is(arrived(first.client), 'AB');
+    t.is(yield* first.server.readLine, 'c');
+  },
+  EXACT,
+);

@@ -70,6 +70,7 @@ export class LineSplitter {
 
   /** Sets the options for the lines not yet delivered. */
   configure(options: LineOptions = DEFAULTS): void {
+    if (options === DEFAULTS && this.options === DEFAULTS) return;
     if (options !== this.options) checkOptions(options, LINE_OPTIONS);
     this.options = options;
     const {

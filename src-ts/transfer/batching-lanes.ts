@@ -56,6 +56,11 @@ export class ReadLane extends TransferLane<SelectorChannel> implements Reader {
     this.attempt(status);
   }
 
+  override run(fiber: RunningFiber, transfer: Transfer<unknown>): Step {
+    this.gate.table.batches.reading(fiber);
+    return super.run(fiber, transfer);
+  }
+
   override resume(fiber: RunningFiber): Step {
     if (this.stage === Stage.Batched) this.makeCalls();
     if (this.stage === Stage.Gave) this.gate.table.batches.expectReply(fiber);
@@ -115,6 +120,6 @@ export class WriteLane extends TransferLane<SelectorChannel> implements Writer {
   }
 
   protected override leaveBatch(): void {
-    this.gate.table.batches.writes.flush();
+    this.gate.table.batches.sendReplies();
   }
 }

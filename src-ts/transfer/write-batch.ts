@@ -15,7 +15,7 @@ export interface Writer {
 
 /** Short writes that are made in one crossing into the addon. */
 export class WriteBatch {
-  private size = 0;
+  size = 0;
   private byteLength = 0;
   private readonly writers = new Array<Writer | undefined>(MAX_WRITES).fill(undefined);
   private readonly statuses = new Int32Array(MAX_WRITES);
