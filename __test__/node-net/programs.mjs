@@ -48,6 +48,20 @@ const programs = {
     console.log('kept alive');
   },
 
+  /** The second read starts while the first holds the process, and then has to hold it alone. */
+  async 'wait that takes over'() {
+    const [first, second] = [await pair(), await pair()];
+    for (const socket of [first.peer, second.client, second.peer]) socket.unref();
+    second.client.on('data', (chunk) => {
+      if (String(chunk) === 'again') first.client.unref();
+      else second.client.end(() => console.log(String(chunk))).unref();
+    });
+    second.client.ref();
+    second.peer.write('again');
+    await keptAlive();
+    second.peer.write('kept alive');
+  },
+
   async 'waiting write'() {
     const { client, peer } = await pair();
     peer.unref();

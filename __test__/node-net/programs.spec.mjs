@@ -6,6 +6,7 @@ const file = new URL('programs.mjs', import.meta.url);
 
 for (const [title, name, output, skip] of [
   ['ref keeps the process alive, and unref lets it go', 'references', 'kept alive\n'],
+  ['so does a read that began while another held it', 'wait that takes over', 'kept alive\n'],
   ['a write that waits keeps it alive after unref', 'waiting write', 'kept alive\n'],
   ['an idle pooled socket lets it exit', 'http pool', 'pooled\npooled\n'],
   ['so does one under TLS', 'https pool', 'pooled\npooled\n'],
