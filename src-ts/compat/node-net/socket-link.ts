@@ -37,6 +37,8 @@ export class SocketLink extends ConnectionLink implements Client {
   private opened: OpenStream | undefined = undefined;
   private dialer: Dialer | undefined = undefined;
   reply: Reply | undefined = undefined;
+  /** Whether the stream is inside `uncork`. */
+  uncorking = false;
 
   dial(destination: Destination | undefined, path: string): void {
     this.begin(destination !== undefined);

@@ -108,9 +108,25 @@ export class SocketMethods extends ConnectionStream<SocketLink> {
     return this;
   }
 
+  override uncork(): void {
+    const link = this[LINK];
+    link.uncorking = true;
+    try {
+      super.uncork();
+    } finally {
+      link.uncorking = false;
+    }
+  }
+
+  /** Newer versions of `node:http` send a short response as one corked write, and older ones as two. */
+  override _write(chunk: Uint8Array | string, encoding: BufferEncoding, done: Done): void {
+    const link = this[LINK];
+    if (link.uncorking && isResponding(this)) link.respond([{ chunk, encoding }], done);
+    else super._write(chunk, encoding, done);
+  }
+
   override _writev(writes: Queued[], done: Done): void {
-    const isResponse = this.server !== null && Boolean(this._httpMessage);
-    if (isResponse) this[LINK].respond(writes, done);
+    if (isResponding(this)) this[LINK].respond(writes, done);
     else super._writev(writes, done);
   }
 
@@ -123,6 +139,10 @@ export class SocketMethods extends ConnectionStream<SocketLink> {
     this[LINK].resume();
     return super.resume();
   }
+}
+
+function isResponding(socket: SocketMethods): boolean {
+  return socket.server !== null && Boolean(socket._httpMessage);
 }
 
 function wholeSeconds(milliseconds: number): number {
