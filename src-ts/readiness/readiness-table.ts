@@ -24,7 +24,7 @@ export class ReadinessTable<S extends Selector = Selector> {
   private backgroundWaits = 0;
   private waitsCompleted = 0;
   private waitsCanceled = 0;
-  private readonly registrations = new Set<Registration>();
+  private readonly registrations: Registration[] = [];
   private closed = false;
   /** Makes sure that the event loop sees a change. */
   private access: (() => unknown) | undefined = undefined;
@@ -65,19 +65,26 @@ export class ReadinessTable<S extends Selector = Selector> {
   }
 
   add(registration: Registration): void {
-    this.registrations.add(registration);
+    registration.place = this.registrations.push(registration) - 1;
     this.access?.();
   }
 
   remove(registration: Registration): void {
-    if (this.registrations.delete(registration)) registration.end(false);
+    const { registrations } = this;
+    const { place } = registration;
+    if (place >= 0 && registrations[place] === registration) {
+      const last = registrations.pop() as Registration;
+      last.place = place;
+      if (last !== registration) registrations[place] = last;
+      registration.end(false);
+    }
     this.access?.();
   }
 
   poll(nanos: number, reportFailure: (error: unknown) => void): boolean {
     // With nobody waiting, only a sleep may block.
     if (this.waits > 0 || nanos > 0) this.select(nanos, reportFailure);
-    else if (this.registrations.size > 0) this.select(0, reportFailure);
+    else if (this.registrations.length > 0) this.select(0, reportFailure);
     return this.waits > 0;
   }
 
@@ -112,7 +119,7 @@ export class ReadinessTable<S extends Selector = Selector> {
 
   metrics(): PollMetrics {
     return {
-      registrations: this.registrations.size,
+      registrations: this.registrations.length,
       waitsOutstanding: this.waits,
       waitsCompleted: this.waitsCompleted,
       waitsCanceled: this.waitsCanceled,
@@ -124,9 +131,8 @@ export class ReadinessTable<S extends Selector = Selector> {
     this.closed = true;
     this.rests.close();
     try {
-      for (const registration of this.registrations) registration.end(true);
+      for (const registration of this.registrations.splice(0)) registration.end(true);
     } finally {
-      this.registrations.clear();
       this.selector.close();
     }
   }

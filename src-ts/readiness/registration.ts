@@ -13,6 +13,8 @@ export abstract class Registration<Table extends ReadinessTable = ReadinessTable
   abstract readonly reads: Lane | undefined;
   abstract readonly writes: Lane | undefined;
   released = false;
+  /** Where the table keeps it. */
+  place = -1;
   protected watch: Watch | undefined = undefined;
   /** Kept here, so that a wait need not touch the watch of an edge-triggered selector. */
   private needsArm = false;
