@@ -15,11 +15,13 @@ export class FiberGroup implements Observer {
   private constructor(
     private readonly lineage: Lineage,
     private readonly owner: string,
+    private readonly observer: Observer | undefined,
   ) {}
 
-  static make(owner: string): Resource<FiberGroup> {
+  /** `observer` is told of each fiber's end. */
+  static make(owner: string, observer?: Observer): Resource<FiberGroup> {
     return Resource.make(
-      withFiber((fiber) => new FiberGroup(fiber.lineage, owner)),
+      withFiber((fiber) => new FiberGroup(fiber.lineage, owner, observer)),
       (group) => {
         group.closed = true;
         return cancelAll([...group.fibers]);
@@ -41,6 +43,7 @@ export class FiberGroup implements Observer {
 
   ended(fiber: RunningFiber): void {
     this.fibers.delete(fiber);
+    this.observer?.ended(fiber);
   }
 }
 

@@ -1,8 +1,10 @@
 import { checkDuration, checkInteger, checkOptions, MAX_INT } from '../checks.js';
 import { Conditions } from '../effect/conditions.js';
+import type { Observer, RunningFiber } from '../effect/fiber.js';
 import { guarded } from '../effect/frames.js';
 import { expectIO, IO, type Unmask, withFiber } from '../effect/io.js';
-import { Scope } from '../effect/scope.js';
+import { Exit } from '../effect/outcome.js';
+import { FiberGroup } from '../effect/scope.js';
 import type { SystemError } from '../errors.js';
 import { backOff } from '../readiness/back-off.js';
 import { hasCode } from './failures.js';
@@ -18,7 +20,6 @@ export interface ServeOptions {
 /**
  * Whether a later accept may succeed. Most failures pass: a shortage of descriptors or memory, a
  * firewall's refusal, a connection that cannot be registered.
- *
  */
 function mayPass(error: unknown): boolean {
   const { syscall } = (error ?? {}) as Partial<SystemError>;
@@ -69,16 +70,12 @@ interface Served {
  * One run of `serve`. Its steps are methods, because webpack's minifier mixes up the variables of
  * closures like these when it inlines one into another.
  */
-class Serving<S extends Served> {
+class Serving<S extends Served> implements Observer {
   private open = 0;
   private readonly conditions = new Conditions();
-  private readonly countEnd = IO.delay(() => {
-    this.open--;
-    this.conditions.changed();
-  });
   private readonly handleAndClose = guarded(
     (socket: S) => this.callHandler(socket),
-    (socket) => socket.close.guarantee(this.countEnd),
+    (socket) => socket.close,
   );
   readonly allEnded = IO.defer(() => this.fewerThan(1));
 
@@ -88,8 +85,8 @@ class Serving<S extends Served> {
     private readonly handler: (socket: S) => IO<unknown>,
   ) {}
 
-  acceptAll(scope: Scope, maxConnections: number): IO<void> {
-    return outlastingShortages(this.acceptOne(scope))
+  acceptAll(group: FiberGroup, maxConnections: number): IO<void> {
+    return outlastingShortages(this.acceptOne(group))
       .flatMap(() => this.fewerThan(maxConnections))
       .forever.handleErrorWith((error) =>
         this.listener.closed && hasCode(error, ['ERR_TIDEPOLL_CLOSED'])
@@ -98,18 +95,28 @@ class Serving<S extends Served> {
       );
   }
 
-  private acceptOne(scope: Scope): IO<unknown> {
+  /** Done here and not by frames on each fiber's stack, which every idle connection would hold. */
+  ended(fiber: RunningFiber): void {
+    this.open--;
+    this.conditions.changed();
+    fiber.observed = true;
+    if (fiber.exit === Exit.Errored && !fiber.cancelRequested) {
+      fiber.scheduler.reportFailure(fiber.value);
+    }
+  }
+
+  private acceptOne(group: FiberGroup): IO<unknown> {
     const { accept } = this;
     return IO.uncancelable((unmask) =>
-      accept(unmask).flatMap((socket) => {
-        this.open++;
-        return scope.fork(this.handle(socket));
-      }),
+      accept(unmask).flatMap((socket) => this.fork(group, socket)),
     );
   }
 
-  private handle(socket: S): IO<unknown> {
-    return this.handleAndClose(socket).handleErrorWith(IO.reportFailure);
+  private fork(group: FiberGroup, socket: S): IO<unknown> {
+    return withFiber((parent) => {
+      this.open++;
+      return group.fork(this.handleAndClose(socket), parent.origin, parent.childContext());
+    });
   }
 
   private callHandler(socket: S): IO<unknown> {
@@ -137,8 +144,8 @@ export function serve<S extends Served>(
 
   const serving = new Serving(listener, accept, handler);
   const grace = gracePeriod === 0 ? IO.unit : IO.race(serving.allEnded, IO.sleep(gracePeriod));
-  return Scope.make().use((scope) =>
-    weighted(serving.acceptAll(scope, maxConnections)).onCancel(grace),
+  return FiberGroup.make('server', serving).use((group) =>
+    weighted(serving.acceptAll(group, maxConnections)).onCancel(grace),
   );
 }
 
