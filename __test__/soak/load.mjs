@@ -19,6 +19,8 @@ const SIDE_FIBERS = 8;
 const LARGE = 256 * 1024;
 /** A large message gives replies both under and over the longest that is batched. */
 const OWN_BUFFER = 5000;
+/** Most messages take several reads of this size, and so are answered as pipelined requests are. */
+const TINY_BUFFER = 200;
 const NOISE = Buffer.alloc(2 * LARGE).map(() => Math.random() * 256);
 
 const below = (limit) => Math.floor(Math.random() * limit);
@@ -30,7 +32,7 @@ function sample(length) {
 
 /** As `readChunk`, through `read`, whose calls a batch makes in one crossing. */
 function readIntoOwn(socket) {
-  const buffer = Buffer.alloc(OWN_BUFFER);
+  const buffer = Buffer.alloc(below(2) === 0 ? OWN_BUFFER : TINY_BUFFER);
   return socket.read(buffer).map((length) => (length > 0 ? buffer.subarray(0, length) : undefined));
 }
 

@@ -20,7 +20,7 @@ const connection = fc.record({
     }),
     { maxLength: 8 },
   ),
-  rest: fc.constantFrom('chunks', 'lent', 'buffered'),
+  rest: fc.constantFrom('chunks', 'lent', 'buffered', 'lines'),
 });
 
 /** Lines that differ by connection and position, so that a byte in the wrong place shows. */
@@ -61,6 +61,7 @@ const RESTS = {
     socket.forEachChunk((chunk) => IO.cede.flatMap(() => socket.write(chunk)), { lend: true }),
   buffered: (socket) =>
     socket.buffered((out) => socket.forEachChunk((chunk) => out.write(chunk), { lend: true })),
+  lines: (socket) => socket.forEachLine((line) => socket.write(`${line}\n`)),
 };
 
 function* echoes({ sends, steps, rest }, index) {
@@ -98,6 +99,60 @@ testOnEachSystem(
         .then((results) => results.every(Boolean)),
     );
     await fc.assert(property, { numRuns: 60, endOnFailure: true });
+    t.like(runtime.metrics(), { registrations: 0, waitsOutstanding: 0, fibers: 0 });
+  },
+  everySystem,
+);
+
+const pipeliner = fc.record({
+  length: fc.integer({ min: 1, max: 150_000 }),
+  /** How many passes of the run queue the client lets go by before it reads. */
+  lag: fc.nat(3000),
+  /** After how many passes each of the server's fibers is canceled, and replaced by the next. */
+  lives: fc.array(fc.nat(300), { maxLength: 6 }),
+});
+
+const passes = (count) => (count === 0 ? IO.unit : IO.cede.flatMap(() => passes(count - 1)));
+
+function* echoesLines({ length, lag, lives }, index) {
+  const { client, server } = yield* pair(SMALL);
+  const sent = textOf(index, length);
+  const loop = IO.uncancelable((unmask) =>
+    unmask(server.readLine).flatMap((line) =>
+      line === undefined ? IO.pure(false) : server.write(`${line}\n`).as(true),
+    ),
+  ).flatMap((more) => (more ? loop : IO.unit));
+  const echoing = IO.gen(function* () {
+    for (const life of lives) {
+      const fiber = yield* loop.start;
+      yield* passes(life);
+      yield* fiber.cancel;
+    }
+    yield* loop;
+    yield* server.end;
+  });
+  const sending = client.write(sent).flatMap(() => client.end);
+  const receiving = passes(lag).flatMap(() => readAll(client));
+  const [back] = yield* IO.both(receiving, IO.both(sending, echoing));
+  return back.equals(sent);
+}
+
+testOnEachSystem(
+  'a crowd gets each pipelined line back once, in order, through cancels and full buffers',
+  async (t, runtime) => {
+    // Under a clock that hardly moves, a slow machine batches the replies as a fast one does.
+    let time = performance.now();
+    performance.now = () => {
+      time += 0.001;
+      return time;
+    };
+    t.teardown(() => delete performance.now);
+    const property = fc.asyncProperty(fc.array(pipeliner, { minLength: 2, maxLength: 8 }), (all) =>
+      runtime
+        .runPromise(IO.parTraverse(all, (each, index) => scoped(() => echoesLines(each, index))))
+        .then((results) => results.every(Boolean)),
+    );
+    await fc.assert(property, { numRuns: 15, endOnFailure: true });
     t.like(runtime.metrics(), { registrations: 0, waitsOutstanding: 0, fibers: 0 });
   },
   everySystem,
