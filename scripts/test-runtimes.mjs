@@ -20,6 +20,7 @@ const SCRIPTS = [
   ['__test__/package/fixtures/by-import.mjs'],
   ['__test__/contract/run.mjs'],
   ['__test__/runtime/context/run.mjs'],
+  ['__test__/node-net/throwing-listeners.mjs'],
 ];
 
 if (process.platform !== 'linux' || process.arch !== 'x64') fail('This script needs Linux on x64.');

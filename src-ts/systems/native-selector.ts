@@ -33,7 +33,7 @@ const EVENTS_PER_POLL = 1024;
 const REFUSALS = new Set(['ENOTSUP', 'ENOSYS', 'EPERM', 'EACCES', 'ENOMEM', 'EINVAL']);
 
 /** Bun and Deno export `uv_*` symbols too, but no real libuv stands behind them. */
-const HOST_HAS_LIBUV = !('bun' in process.versions || 'deno' in process.versions);
+export const HOST_HAS_LIBUV = !('bun' in process.versions || 'deno' in process.versions);
 
 /** One of the addon's backends, as a {@link Selector}. */
 export class NativeSelector implements Selector, OwningSelector {

@@ -5,7 +5,7 @@ import { clearHostTimeout, type HostTimer, setBackgroundTimeout } from '../runti
 import type { HostAttachment, PollingSystem } from '../runtime/polling-system.js';
 import { courier } from '../transfer/courier.js';
 import { TransferPoller, TransferTable } from '../transfer/transfer-table.js';
-import { NativeSelector } from './native-selector.js';
+import { HOST_HAS_LIBUV, NativeSelector } from './native-selector.js';
 
 /** How often, in milliseconds, a third party's selector is polled for background waits alone. */
 const BACKGROUND_TICK = 20;
@@ -40,9 +40,12 @@ export function selectorSystem(name: string, open: () => Selector): PollingSyste
   return system;
 }
 
-/** The addon calls `wake` straight from the host's loop, so callers can follow in the same callback. */
+/**
+ * The addon calls `wake` straight from the host's loop, so callers can follow in the same callback.
+ * Only Node.js is sure to run their ticks before the next one.
+ */
 function attachOwn(table: TransferTable, wake: () => void): HostAttachment | undefined {
-  const host = table.selector.attach?.(() => courier.serveAfter(wake));
+  const host = table.selector.attach?.(HOST_HAS_LIBUV ? () => courier.serveAfter(wake) : wake);
   if (host === undefined) return undefined;
   return {
     park() {
