@@ -2,16 +2,12 @@
 
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { createRequire } from 'node:module';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { SerialPortStream } from '@serialport/stream';
-
-const WARM_UP = 500;
+import { contestant, fromProject, report } from '../children/row.mjs';
 
 const BINDINGS = {
-  // This folder's package.json hides the name under which the project finds itself.
-  tidepoll: () => createRequire(new URL('../../', import.meta.url))('tidepoll/serialport').binding,
+  tidepoll: () => fromProject('tidepoll/serialport').binding,
   original: async () => (await import('@serialport/bindings-cpp')).autoDetect(),
 };
 
@@ -20,10 +16,6 @@ const BINDINGS = {
  * times `unit` bytes came back, with the CPU time of this process.
  */
 export async function measure({ size, inFlight, unit }) {
-  const [contestant, milliseconds] = process.argv.slice(2);
-  if (!Object.hasOwn(BINDINGS, contestant) || !(Number(milliseconds) > 0)) {
-    throw new Error('the arguments are tidepoll or original, and the milliseconds to measure');
-  }
   const program = fileURLToPath(new URL('echo-peer.mjs', import.meta.url));
   const peer = spawn(process.execPath, [program], { stdio: ['ignore', 'pipe', 'inherit'] });
   process.on('exit', () => peer.kill('SIGKILL'));
@@ -42,13 +34,5 @@ export async function measure({ size, inFlight, unit }) {
     refill();
   });
   refill();
-
-  await sleep(WARM_UP);
-  const [receivedBefore, cpuBefore] = [received, process.cpuUsage()];
-  await sleep(Number(milliseconds));
-  const { user, system } = process.cpuUsage(cpuBefore);
-  const work = (received - receivedBefore) / unit;
-  if (work === 0) throw new Error('nothing came back');
-  console.log(JSON.stringify({ work, cpuSeconds: (user + system) / 1e6 }));
-  process.exit();
+  await report(() => received / unit);
 }
