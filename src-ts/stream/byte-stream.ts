@@ -34,8 +34,6 @@ export class ByteStream {
   readonly channel: Channel;
   /** @internal What has been read ahead, and an end that has not been reported. */
   held: LineSplitter | undefined = undefined;
-  /** @internal Whether the latest chunk or plain read was a long one. */
-  lastWasLong = false;
 
   /** @internal */
   constructor(transport: Transport, channel: Channel) {

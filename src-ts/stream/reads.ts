@@ -52,6 +52,15 @@ abstract class Read<A> extends Transfer<A> {
     return count;
   }
 
+  /** As `receive`, but what is held comes first. */
+  protected take(buffer: Uint8Array, status: number | undefined): number {
+    const { held } = this.stream;
+    // A poller reads by itself only after a wait, and no read waits while something is held.
+    if (held === undefined) return this.receive(buffer, status);
+    if (held.byteLength > 0) return held.takeBytes(buffer);
+    return held.takeEnd() ? 0 : this.receive(buffer, status);
+  }
+
   /** Adds up to `limit` bytes, or the end, to what is held, and gives the status. */
   protected fill(held: LineSplitter, limit: number): number {
     const room = limit < CHUNK_SIZE ? scratch.subarray(0, limit) : scratch;
@@ -72,28 +81,8 @@ abstract class Read<A> extends Transfer<A> {
   }
 }
 
-/** A read of whatever comes next. */
-abstract class ReadSome<A> extends Read<A> {
-  /** A batch of long reads would have left the processor's cache before their handlers run. */
-  override get batches(): boolean {
-    return !this.stream.lastWasLong;
-  }
-
-  /** As `receive`, but what is held comes first. */
-  protected take(buffer: Uint8Array, status: number | undefined): number {
-    const { stream } = this;
-    const { held } = stream;
-    let count = 0;
-    // A poller reads by itself only after a wait, and no read waits while something is held.
-    if (held !== undefined && held.byteLength > 0) count = held.takeBytes(buffer);
-    else if (!held?.takeEnd()) count = this.receive(buffer, status);
-    if (count > 0) stream.lastWasLong = count >= LONG_CHUNK;
-    return count;
-  }
-}
-
 /** Gives the number of bytes read into `buffer`, or 0 at the end. */
-export class ReadInto extends ReadSome<number> {
+export class ReadInto extends Read<number> {
   constructor(
     stream: ByteStream,
     private readonly buffer: Uint8Array,
@@ -115,10 +104,18 @@ export class ReadInto extends ReadSome<number> {
 }
 
 /** Gives the next bytes in a buffer of their own, or `undefined` at the end. */
-export class ReadChunk extends ReadSome<Buffer | undefined> {
+export class ReadChunk extends Read<Buffer | undefined> {
+  protected lastWasLong = false;
+
+  /** A batch of long chunks would have left the processor's cache before their handlers run. */
+  override get batches(): boolean {
+    return !this.lastWasLong;
+  }
+
   attempt(): Buffer | undefined | Unfinished {
     const count = this.take(scratch, undefined);
     if (count <= 0) return count < 0 ? this.stalled(count) : undefined;
+    this.lastWasLong = count >= LONG_CHUNK;
     return count < CHUNK_SIZE ? this.chunkOf(count) : this.fullChunk();
   }
 
@@ -160,7 +157,7 @@ export class LendChunk extends ReadChunk {
   }
 
   protected override chunkOf(count: number): Buffer {
-    if (count < LONG_CHUNK) return super.chunkOf(count);
+    if (!this.lastWasLong) return super.chunkOf(count);
     this.lent = takeScratch();
     return this.lent.subarray(0, count);
   }
