@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { closeSync, existsSync, fstatSync, openSync } from 'node:fs';
 import { createServer } from 'node:net';
 import test from 'ava';
+import { IO } from 'tidepoll';
 import { adoptListener, adoptSocket, connect, listen } from 'tidepoll/promises';
 import { isWindows, LOOPBACK, socketPath } from '../net/support.mjs';
 import { testOnEachSystem } from '../support/systems.mjs';
@@ -196,3 +197,19 @@ testOnEachSystem('bad arguments reject', async (t, runtime) => {
     await t.throwsAsync(call, INVALID, String(call));
   }
 });
+
+for (const when of ['before', 'during']) {
+  testOnEachSystem(`a read that began ${when} a runSync is woken after it`, async (t, runtime) => {
+    const listener = await listen({ runtime });
+    const client = await connect({ ...listener.address, runtime });
+    const server = await listener.accept();
+    const read = () => server.readChunk({ signal: AbortSignal.timeout(20_000) });
+    const early = when === 'before' ? read() : undefined;
+    await new Promise(setImmediate);
+    const { reading } = runtime.runSync(IO.delay(() => ({ reading: early ?? read() })));
+    // This ends at once, and so gives the runtime no reason for a turn.
+    await client.write('heard');
+    t.is(String(await reading), 'heard');
+    await Promise.all([listener, client, server].map((each) => each.close()));
+  });
+}

@@ -17,6 +17,9 @@ const BATCH_MILLISECONDS = 2;
 /** The steps between two looks at the clock. */
 const STEPS_PER_LOOK = 4096;
 
+/** On a poller where callbacks wait as well as fibers: whether anyone does. */
+export const IS_AWAITED = Symbol('isAwaited');
+
 /** One thread's fibers, timers and PollData. Its mode, hosted or owned, decides when its turns run. */
 export class EventLoop implements Scheduler {
   readonly data: unknown;
@@ -48,6 +51,15 @@ export class EventLoop implements Scheduler {
   /** Whether a batch could have anything to do. */
   get hasWork(): boolean {
     return !this.ready.isEmpty || this.timers.size > 0 || this.failures.hasSuspects;
+  }
+
+  /** Whether a fiber or a callback is left that needs turns. */
+  get isNeeded(): boolean {
+    if (this.live.size > 0) return true;
+    for (const poller of this.pollers.values()) {
+      if ((poller as { [IS_AWAITED]?: boolean } | undefined)?.[IS_AWAITED] === true) return true;
+    }
+    return false;
   }
 
   now(): number {

@@ -30,8 +30,8 @@ export function runOwned<A>(loop: EventLoop, io: IO<A>): A {
     lineage.blocksHost = false;
     loop.driven = false;
     loop.failures.endTurn(loop.ready.isEmpty);
-    // Fibers that are left go on under the host.
-    if (loop.live.size > 0) loop.host.requestTurn();
+    // Fibers, streams and promises that are left go on under the host.
+    if (loop.isNeeded) loop.host.requestTurn();
   }
 }
 

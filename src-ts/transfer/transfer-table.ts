@@ -2,6 +2,7 @@ import type { PollerKey } from '../effect/scheduler.js';
 import type { FileDescriptorPoller } from '../readiness/file-descriptor-poller.js';
 import { ReadinessTable } from '../readiness/readiness-table.js';
 import type { ReadinessListener, Selector, Watch } from '../readiness/selector.js';
+import { IS_AWAITED } from '../runtime/event-loop.js';
 import { Batches } from './batches.js';
 import { courier } from './courier.js';
 
@@ -31,6 +32,10 @@ export class TransferTable<S extends Selector = Selector> extends ReadinessTable
     readonly owning: OwningSelector | undefined,
   ) {
     super(selector);
+  }
+
+  get [IS_AWAITED](): boolean {
+    return this.waits > 0;
   }
 
   /** False if another system has wrapped this one's poller, and so expects to see all waits. */
