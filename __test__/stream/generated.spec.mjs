@@ -90,17 +90,21 @@ function* echoes({ sends, steps, rest }, index) {
   return back.equals(sent);
 }
 
+/** Runs `exchange` on all members of each generated crowd at once. It tells if its bytes came back. */
+async function checkCrowds(t, runtime, crowds, exchange, numRuns) {
+  const property = fc.asyncProperty(crowds, (all) =>
+    runtime
+      .runPromise(IO.parTraverse(all, (each, index) => scoped(() => exchange(each, index))))
+      .then((results) => results.every(Boolean)),
+  );
+  await fc.assert(property, { numRuns, endOnFailure: true });
+  t.like(runtime.metrics(), { registrations: 0, waitsOutstanding: 0, fibers: 0 });
+}
+
 testOnEachSystem(
   'every way to read gives each byte once, in order',
-  async (t, runtime) => {
-    const property = fc.asyncProperty(fc.array(connection, { minLength: 1, maxLength: 5 }), (all) =>
-      runtime
-        .runPromise(IO.parTraverse(all, (each, index) => scoped(() => echoes(each, index))))
-        .then((results) => results.every(Boolean)),
-    );
-    await fc.assert(property, { numRuns: 60, endOnFailure: true });
-    t.like(runtime.metrics(), { registrations: 0, waitsOutstanding: 0, fibers: 0 });
-  },
+  (t, runtime) =>
+    checkCrowds(t, runtime, fc.array(connection, { minLength: 1, maxLength: 5 }), echoes, 60),
   everySystem,
 );
 
@@ -147,13 +151,8 @@ testOnEachSystem(
       return time;
     };
     t.teardown(() => delete performance.now);
-    const property = fc.asyncProperty(fc.array(pipeliner, { minLength: 2, maxLength: 8 }), (all) =>
-      runtime
-        .runPromise(IO.parTraverse(all, (each, index) => scoped(() => echoesLines(each, index))))
-        .then((results) => results.every(Boolean)),
-    );
-    await fc.assert(property, { numRuns: 15, endOnFailure: true });
-    t.like(runtime.metrics(), { registrations: 0, waitsOutstanding: 0, fibers: 0 });
+    const crowds = fc.array(pipeliner, { minLength: 2, maxLength: 8 });
+    await checkCrowds(t, runtime, crowds, echoesLines, 15);
   },
   everySystem,
 );
