@@ -18,8 +18,8 @@ export {
   type FileDescriptorPollHandle,
   type Interest,
   registerFileDescriptor,
-} from './src-ts/readiness/file-descriptor-poller.js';
-export type { ReadinessListener, Selector, Watch } from './src-ts/readiness/selector.js';
+} from './src-ts/io/file-descriptor-poller.js';
+export type { ReadinessListener, Selector, Watch } from './src-ts/io/selector.js';
 export type {
   HostAttachment,
   PollingSystem,

@@ -6,17 +6,17 @@ import { fail, root } from './lib/run.mjs';
 
 // From the bottom up. Parts on one line do not import each other.
 const LAYERS = [
-  ['errors'],
+  ['errors', 'node-internals'],
   ['checks'],
   ['native', 'text'],
   ['effect'],
   ['runtime'],
-  ['readiness'],
-  ['transfer'],
+  ['io'],
   ['systems'],
   ['stream', 'driver', 'windows'],
   ['net', 'os'],
-  ['interop', 'workers', 'testing'],
+  ['promises', 'workers', 'testing'],
+  ['streams'],
   ['compat'],
 ];
 

@@ -6,9 +6,9 @@ import { IO, needFunction, withFiber } from '../effect/io.js';
 import { Resource } from '../effect/resource.js';
 import type { Scheduler } from '../effect/scheduler.js';
 import { invalidArgument, systemError, tidepollError } from '../errors.js';
-import { checkSupport, type Interest, runningPoller } from '../readiness/file-descriptor-poller.js';
-import { endSlice } from '../readiness/level.js';
-import { runningProbe } from '../readiness/probe.js';
+import { checkSupport, type Interest, runningPoller } from '../io/file-descriptor-poller.js';
+import { endSlice } from '../io/level.js';
+import { runningProbe } from '../io/probe.js';
 import { ChangeSignal } from './change-signal.js';
 import { DriverWatch, type WatchOwner } from './watch.js';
 

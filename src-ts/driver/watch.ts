@@ -1,13 +1,13 @@
 import { IO } from '../effect/io.js';
 import type { CodedError } from '../errors.js';
-import { BLOCKED, type Direction, DONE, done } from '../readiness/attempts.js';
+import { BLOCKED, type Direction, DONE, done } from '../io/attempts.js';
 import type {
   FileDescriptorPoller,
   FileDescriptorPollHandle,
   Interest,
-} from '../readiness/file-descriptor-poller.js';
-import { endSlice, Level } from '../readiness/level.js';
-import { ANONYMOUS, Outlook, type Probe } from '../readiness/probe.js';
+} from '../io/file-descriptor-poller.js';
+import { endSlice, Level } from '../io/level.js';
+import { ANONYMOUS, Outlook, type Probe } from '../io/probe.js';
 import { ChangeSignal } from './change-signal.js';
 
 /** What a descriptor can be ready for. */

@@ -112,7 +112,7 @@ class PatientWait extends PromiseWait {
 
 export const FROM_PROMISE: Primitive<(signal: AbortSignal) => PromiseLike<unknown>, boolean> = {
   run(fiber, start, waitOnCancel) {
-    if (fiber.lineage.blocksHost) {
+    if (fiber.runtimeHandle.blocksHost) {
       const message = 'a promise cannot settle while runSync blocks the thread; use runPromise';
       throw tidepollError('DEADLOCK', message);
     }

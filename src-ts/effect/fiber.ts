@@ -13,7 +13,7 @@ import { type Blocker, type Continuation, Op, type Primitive, type Step } from '
 import { finalizing, interpret } from './interpreter.js';
 import { expectIO, IO, primitive } from './io.js';
 import { Exit, type Outcome, outcomeOf } from './outcome.js';
-import type { Lineage, Scheduler } from './scheduler.js';
+import type { RuntimeHandle, Scheduler } from './scheduler.js';
 import { Deadline } from './timeout.js';
 import type { Origin } from './tracing.js';
 import { type Waiter, WaitList } from './wait-list.js';
@@ -67,7 +67,7 @@ function emptyStack(): IO<unknown>[] {
 
 /** @internal A fiber's state, and the moves that primitives make with it. Each field costs an idle connection 8 bytes. */
 export class RunningFiber<A = unknown> implements Fiber<A>, Blocker {
-  readonly lineage: Lineage;
+  readonly runtimeHandle: RuntimeHandle;
   readonly observer: Observer | undefined;
   /** What its slices run in. It is let go at the end, since the fiber's handle may be kept. */
   context: AsyncContext;
@@ -101,14 +101,14 @@ export class RunningFiber<A = unknown> implements Fiber<A>, Blocker {
   readonly id: number;
 
   constructor(
-    lineage: Lineage,
+    runtimeHandle: RuntimeHandle,
     io: IO<A>,
     observer: Observer | undefined,
     origin?: Origin,
     context: AsyncContext = captureContext(),
   ) {
-    const scheduler = lineage.scheduler;
-    this.lineage = lineage;
+    const scheduler = runtimeHandle.scheduler;
+    this.runtimeHandle = runtimeHandle;
     this.observer = observer;
     this.context = context;
     this.next = io;
@@ -135,7 +135,7 @@ export class RunningFiber<A = unknown> implements Fiber<A>, Blocker {
   }
 
   get scheduler(): Scheduler {
-    return this.lineage.scheduler;
+    return this.runtimeHandle.scheduler;
   }
 
   get queued(): boolean {
@@ -221,7 +221,13 @@ export class RunningFiber<A = unknown> implements Fiber<A>, Blocker {
   }
 
   fork<B>(io: IO<B>, observer: Observer | undefined, origin?: Origin): RunningFiber<B> {
-    return new RunningFiber(this.lineage, io, observer, origin ?? this.origin, this.childContext());
+    return new RunningFiber(
+      this.runtimeHandle,
+      io,
+      observer,
+      origin ?? this.origin,
+      this.childContext(),
+    );
   }
 
   childContext(): AsyncContext {

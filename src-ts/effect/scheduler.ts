@@ -34,7 +34,7 @@ export interface Scheduler {
 }
 
 /** @internal What the fibers that descend from one `runPromise` or `runSync` share. */
-export interface Lineage {
+export interface RuntimeHandle {
   readonly scheduler: Scheduler;
   /** True while `runSync` blocks the thread for them, so that no promise can settle. */
   blocksHost: boolean;

@@ -4,7 +4,7 @@ import { cancelAll, type Fiber, type Observer, RunningFiber } from './fiber.js';
 import { inspectAs } from './inspect.js';
 import { type IO, needIO, withFiber } from './io.js';
 import { Resource } from './resource.js';
-import type { Lineage } from './scheduler.js';
+import type { RuntimeHandle } from './scheduler.js';
 import { type Origin, traceOrigin } from './tracing.js';
 
 /** @internal The fibers of a scope or a dispatcher. */
@@ -13,7 +13,7 @@ export class FiberGroup implements Observer {
   private closed = false;
 
   private constructor(
-    private readonly lineage: Lineage,
+    private readonly runtimeHandle: RuntimeHandle,
     private readonly owner: string,
     private readonly observer: Observer | undefined,
   ) {}
@@ -21,7 +21,7 @@ export class FiberGroup implements Observer {
   /** `observer` is told of each fiber's end. */
   static make(owner: string, observer?: Observer): Resource<FiberGroup> {
     return Resource.make(
-      withFiber((fiber) => new FiberGroup(fiber.lineage, owner, observer)),
+      withFiber((fiber) => new FiberGroup(fiber.runtimeHandle, owner, observer)),
       (group) => {
         group.closed = true;
         return cancelAll([...group.fibers]);
@@ -32,7 +32,7 @@ export class FiberGroup implements Observer {
   /** Throws once the group has been released. The context is the caller's by default. */
   fork<A>(io: IO<A>, origin?: Origin, context?: AsyncContext): RunningFiber<A> {
     if (this.closed) throw tidepollError('CLOSED', `the ${this.owner} has been released`);
-    const fiber = new RunningFiber(this.lineage, io, this, origin, context);
+    const fiber = new RunningFiber(this.runtimeHandle, io, this, origin, context);
     this.fibers.add(fiber);
     return fiber;
   }

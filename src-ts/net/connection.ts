@@ -8,9 +8,9 @@ import {
 import { IO } from '../effect/io.js';
 import { Resource } from '../effect/resource.js';
 import { invalidArgument, systemError, tidepollError } from '../errors.js';
+import { type Operation, operationOf, WAIT, waitOrFail } from '../io/operation.js';
 import { NATIVE_WOULD_BLOCK, native } from '../native.js';
 import { WriteBytes } from '../stream/writes.js';
-import { type Transfer, transferOf, WAIT, waitOrFail } from '../transfer/transfer.js';
 import { type AnyAddress, addressError, Family } from './address.js';
 import { SocketType } from './descriptor.js';
 import { Endpoint } from './endpoint.js';
@@ -130,16 +130,16 @@ export abstract class Connection<A extends AnyAddress> extends Endpoint<A> {
    */
   established(peer: AnyAddress): IO<void> {
     if (this.own.type === SocketType.Datagram) return IO.unit;
-    return this.channel.writes.perform(this.establishing(peer));
+    return this.registration.writes.perform(this.establishing(peer));
   }
 
   /**
-   * The transfer of {@link Connection.established}, for the lane of writes.
+   * The operation of {@link Connection.established}, for the lane of writes.
    *
    * @internal
    */
-  establishing(peer: AnyAddress): Transfer<void> {
-    return transferOf(() => {
+  establishing(peer: AnyAddress): Operation<void> {
+    return operationOf(() => {
       const status = this.own.finishConnect();
       if (status === NATIVE_WOULD_BLOCK) return WAIT;
       if (status < 0) throw addressError(status, 'connect', peer);

@@ -4,9 +4,9 @@ import { inspectAs } from '../effect/inspect.js';
 import { IO } from '../effect/io.js';
 import { Resource } from '../effect/resource.js';
 import { invalidArgument } from '../errors.js';
+import { backOff } from '../io/back-off.js';
+import { type Unfinished, WAIT, waitOrFail } from '../io/operation.js';
 import { NATIVE_WOULD_BLOCK, native } from '../native.js';
-import { backOff } from '../readiness/back-off.js';
-import { type Unfinished, WAIT, waitOrFail } from '../transfer/transfer.js';
 import {
   type Address,
   type AnyAddress,

@@ -2,11 +2,11 @@ import { lstatSync, unlinkSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { getSystemErrorName } from 'node:util';
 import type { IO } from '../effect/io.js';
-import type { Lineage } from '../effect/scheduler.js';
+import type { RuntimeHandle } from '../effect/scheduler.js';
+import { openRegistration, openRegistrationNow } from '../io/open-registration.js';
+import type { OwnSocket, Registration } from '../io/registration.js';
 import { NATIVE_WOULD_BLOCK, native } from '../native.js';
 import type { Transport } from '../stream/transport.js';
-import type { Channel, OwnSocket } from '../transfer/channel.js';
-import { openChannel, openChannelNow } from '../transfer/open-channel.js';
 import { isPipeName, windowsAddon } from '../windows/addon.js';
 import {
   type Address,
@@ -178,12 +178,12 @@ export class SocketDescriptor implements Transport {
   requireSocket(): void {}
 
   /** Registers it with the running system. */
-  openChannel(): IO<Channel> {
-    return openChannel(this.number, this.kind);
+  openRegistration(): IO<Registration> {
+    return openRegistration(this.number, this.kind);
   }
 
-  openChannelNow(lineage: Lineage): Channel {
-    return openChannelNow(lineage, this.number, this.kind);
+  openRegistrationNow(runtimeHandle: RuntimeHandle): Registration {
+    return openRegistrationNow(runtimeHandle, this.number, this.kind);
   }
 
   /** Returns the number, and leaves it and its file to the caller. */

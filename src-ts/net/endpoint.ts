@@ -1,18 +1,18 @@
 import { checkBytes, checkInteger, checkOptions, MAX_INT } from '../checks.js';
 import { IO, type Unmask } from '../effect/io.js';
 import { Resource } from '../effect/resource.js';
-import type { Lineage } from '../effect/scheduler.js';
+import type { RuntimeHandle } from '../effect/scheduler.js';
 import { tidepollError } from '../errors.js';
+import { operationOf, type Unfinished } from '../io/operation.js';
+import type { Registration } from '../io/registration.js';
 import { native } from '../native.js';
-import type { Channel } from '../transfer/channel.js';
-import { transferOf, type Unfinished } from '../transfer/transfer.js';
 import type { AnyAddress } from './address.js';
 import type { SocketDescriptor } from './descriptor.js';
 import { succeeded } from './failures.js';
 import { readOption, SOCKET_OPTIONS, type SocketOptions, writeOptions } from './options.js';
 
 /** @internal */
-export type EndpointClass<E> = new (own: SocketDescriptor, channel: Channel) => E;
+export type EndpointClass<E> = new (own: SocketDescriptor, registration: Registration) => E;
 
 /**
  * Registers `own` and wraps it. If that fails, the descriptor is still the caller's.
@@ -20,7 +20,7 @@ export type EndpointClass<E> = new (own: SocketDescriptor, channel: Channel) => 
  * @internal
  */
 export function register<E>(own: SocketDescriptor, Class: EndpointClass<E>): IO<E> {
-  return own.openChannel().map((channel) => new Class(own, channel));
+  return own.openRegistration().map((registration) => new Class(own, registration));
 }
 
 /**
@@ -29,11 +29,11 @@ export function register<E>(own: SocketDescriptor, Class: EndpointClass<E>): IO<
  * @internal
  */
 export function registerNow<E>(
-  lineage: Lineage,
+  runtimeHandle: RuntimeHandle,
   own: SocketDescriptor,
   Class: EndpointClass<E>,
 ): E {
-  return new Class(own, own.openChannelNow(lineage));
+  return new Class(own, own.openRegistrationNow(runtimeHandle));
 }
 
 /**
@@ -63,7 +63,7 @@ export abstract class Endpoint<A extends AnyAddress> {
   /** @internal */
   readonly own: SocketDescriptor;
   /** @internal */
-  readonly channel: Channel;
+  readonly registration: Registration;
   /**
    * Set as soon as a close or a detach begins.
    *
@@ -72,9 +72,9 @@ export abstract class Endpoint<A extends AnyAddress> {
   private leaving = false;
 
   /** @internal */
-  constructor(own: SocketDescriptor, channel: Channel) {
+  constructor(own: SocketDescriptor, registration: Registration) {
     this.own = own;
-    this.channel = channel;
+    this.registration = registration;
   }
 
   /**
@@ -87,7 +87,7 @@ export abstract class Endpoint<A extends AnyAddress> {
 
   /** Whether the socket was closed or detached. */
   get closed(): boolean {
-    return this.leaving || this.channel.closedByShutdown;
+    return this.leaving || this.registration.closedByShutdown;
   }
 
   /** The socket's own address. A Unix socket without a name has none, nor has a closed socket. */
@@ -110,9 +110,9 @@ export abstract class Endpoint<A extends AnyAddress> {
    */
   closeNow(): IO<void> {
     if (this.leaving) return IO.unit;
-    const { own, channel } = this;
+    const { own, registration } = this;
     this.leaving = true;
-    return channel.release(() => (channel.closedByShutdown ? own.forget() : own.close()));
+    return registration.release(() => (registration.closedByShutdown ? own.forget() : own.close()));
   }
 
   /**
@@ -124,7 +124,7 @@ export abstract class Endpoint<A extends AnyAddress> {
       this.checkOpen();
       this.checkNothingReadAhead();
       this.leaving = true;
-      return this.channel.release(() => {}).map(() => this.own.giveUp());
+      return this.registration.release(() => {}).map(() => this.own.giveUp());
     });
   }
 
@@ -179,7 +179,7 @@ export abstract class Endpoint<A extends AnyAddress> {
    * @internal
    */
   protected reading<B>(attempt: () => B | Unfinished): IO<B> {
-    return this.channel.reads.perform(transferOf(attempt));
+    return this.registration.reads.perform(operationOf(attempt));
   }
 
   /**
@@ -188,7 +188,7 @@ export abstract class Endpoint<A extends AnyAddress> {
    * @internal
    */
   protected writing<B>(attempt: () => B | Unfinished): IO<B> {
-    return this.channel.writes.perform(transferOf(attempt));
+    return this.registration.writes.perform(operationOf(attempt));
   }
 
   /**

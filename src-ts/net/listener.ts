@@ -1,7 +1,7 @@
 import { inspectAs } from '../effect/inspect.js';
 import { IO, needFunction, type Unmask } from '../effect/io.js';
 import type { Resource } from '../effect/resource.js';
-import { type Transfer, transferOf, waitOrFail } from '../transfer/transfer.js';
+import { type Operation, operationOf, waitOrFail } from '../io/operation.js';
 import type { Address, InetAddress } from './address.js';
 import type { SocketDescriptor } from './descriptor.js';
 import { closing, Endpoint, type EndpointClass, registerOrClose } from './endpoint.js';
@@ -18,13 +18,13 @@ export class Listener<
   readonly address = this.localAddress as A;
 
   /** @internal For the lane of reads. Whoever gets the descriptor has to register or close it. */
-  readonly accepting: Transfer<SocketDescriptor> = transferOf(() => {
+  readonly accepting: Operation<SocketDescriptor> = operationOf(() => {
     const accepted = this.own.accept();
     return typeof accepted === 'number' ? waitOrFail(accepted, 'accept') : accepted;
   });
 
   /** @internal */
-  private readonly nextConnection = this.channel.reads.perform(this.accepting);
+  private readonly nextConnection = this.registration.reads.perform(this.accepting);
 
   /** The next connection. The wait can be canceled, and then takes none from the queue. */
   get accept(): Resource<S> {

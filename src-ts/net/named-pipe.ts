@@ -1,11 +1,11 @@
 import { getSystemErrorName } from 'node:util';
 import { type IO, withFiber } from '../effect/io.js';
-import type { Lineage } from '../effect/scheduler.js';
+import type { RuntimeHandle } from '../effect/scheduler.js';
 import { invalidArgument, tidepollError } from '../errors.js';
+import { backOff } from '../io/back-off.js';
+import type { Registration } from '../io/registration.js';
 import { NATIVE_WOULD_BLOCK } from '../native.js';
-import { backOff } from '../readiness/back-off.js';
-import type { Channel } from '../transfer/channel.js';
-import { PipeChannel } from '../windows/pipe-channel.js';
+import { PipeRegistration } from '../windows/pipe-registration.js';
 import { type Address, addressError, Family, type UnixAddress } from './address.js';
 import { SocketDescriptor, SocketType } from './descriptor.js';
 import { BIND_OPTIONS, type BindOptions } from './options.js';
@@ -22,7 +22,7 @@ const EPIPE = -4047;
 
 /** Stands in for a socket whose path is `\\.\pipe\name`. It has no descriptor. */
 export class NamedPipe extends SocketDescriptor {
-  private channel: PipeChannel | undefined = undefined;
+  private registration: PipeRegistration | undefined = undefined;
   /** Set if it is to listen. */
   private backlog: number | undefined = undefined;
   private refusals = 0;
@@ -54,7 +54,7 @@ export class NamedPipe extends SocketDescriptor {
     throw notASocket('has no local address to connect from');
   }
 
-  /** A pipe belongs to the hub of one runtime, so it is made only with its channel. */
+  /** A pipe belongs to the driver of one runtime, so it is made only with its registration. */
   override listen(_address: Address, backlog: number): void {
     this.role = 'server';
     this.backlog = Math.min(backlog, MAX_BACKLOG);
@@ -64,21 +64,21 @@ export class NamedPipe extends SocketDescriptor {
     return 0;
   }
 
-  override openChannel(): IO<Channel> {
-    return withFiber((fiber) => this.openChannelNow(fiber.lineage));
+  override openRegistration(): IO<Registration> {
+    return withFiber((fiber) => this.openRegistrationNow(fiber.runtimeHandle));
   }
 
-  override openChannelNow(lineage: Lineage): Channel {
-    this.channel ??= new PipeChannel(lineage, this.at.path);
-    if (this.backlog === undefined) return this.channel;
-    const key = this.channel.hub.native.listen(this.at.path, this.backlog);
+  override openRegistrationNow(runtimeHandle: RuntimeHandle): Registration {
+    this.registration ??= new PipeRegistration(runtimeHandle, this.at.path);
+    if (this.backlog === undefined) return this.registration;
+    const key = this.registration.driver.native.listen(this.at.path, this.backlog);
     if (key < 0) throw addressError(key, 'listen', this.at);
-    return this.channel.assign(key);
+    return this.registration.assign(key);
   }
 
   override finishConnect(): number {
     const { pipe } = this;
-    const key = pipe.hub.native.connect(this.at.path);
+    const key = pipe.driver.native.connect(this.at.path);
     if (key > 0) {
       pipe.assign(key);
       return 0;
@@ -90,11 +90,13 @@ export class NamedPipe extends SocketDescriptor {
   }
 
   override accept(): SocketDescriptor | number {
-    const { hub, key } = this.pipe;
-    const accepted = hub.native.accept(key);
+    const { driver, key } = this.pipe;
+    const accepted = driver.native.accept(key);
     if (accepted < 0) return accepted;
     const connection = new NamedPipe(this.at, 'server');
-    connection.channel = new PipeChannel(hub.lineage, this.at.path).assign(accepted);
+    connection.registration = new PipeRegistration(driver.runtimeHandle, this.at.path).assign(
+      accepted,
+    );
     return connection;
   }
 
@@ -108,15 +110,15 @@ export class NamedPipe extends SocketDescriptor {
 
   override read(buffer: Uint8Array): number {
     const { pipe } = this;
-    const count = pipe.hub.native.read(pipe.key, buffer);
+    const count = pipe.driver.native.read(pipe.key, buffer);
     if (count > 0) pipe.heard();
     return count;
   }
 
   override write(bytes: Uint8Array, length: number): number {
-    const { hub, key } = this.pipe;
+    const { driver, key } = this.pipe;
     if (this.ended) return EPIPE;
-    return hub.native.write(key, length < bytes.length ? bytes.subarray(0, length) : bytes);
+    return driver.native.write(key, length < bytes.length ? bytes.subarray(0, length) : bytes);
   }
 
   /** Windows has no vectored write for pipes, so small parts are joined. */
@@ -127,7 +129,7 @@ export class NamedPipe extends SocketDescriptor {
   }
 
   flush(): number {
-    return this.pipe.hub.native.flush(this.pipe.key);
+    return this.pipe.driver.native.flush(this.pipe.key);
   }
 
   override shutdown(): number {
@@ -139,11 +141,11 @@ export class NamedPipe extends SocketDescriptor {
   }
 
   override close(): void {
-    if (this.channel?.released === false) this.channel.release(() => {});
+    if (this.registration?.released === false) this.registration.release(() => {});
   }
 
-  private get pipe(): PipeChannel {
-    return this.channel as PipeChannel;
+  private get pipe(): PipeRegistration {
+    return this.registration as PipeRegistration;
   }
 }
 

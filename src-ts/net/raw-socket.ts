@@ -4,9 +4,9 @@ import { inspectAs } from '../effect/inspect.js';
 import { IO } from '../effect/io.js';
 import type { Resource } from '../effect/resource.js';
 import { type SystemError, systemError, tidepollError } from '../errors.js';
+import { WAIT } from '../io/operation.js';
 import { NATIVE_WOULD_BLOCK, native } from '../native.js';
 import { writeOf } from '../stream/writes.js';
-import { WAIT } from '../transfer/transfer.js';
 import { addressError, encodeAnyAddress, Family } from './address.js';
 import type { DatagramBatch } from './batch.js';
 import { DatagramSocket, summary } from './datagram-socket.js';
@@ -65,7 +65,7 @@ export class RawSocket extends DatagramSocket<Uint8Array> {
   /** Sends one datagram, to `to` unless the socket is connected. On a stream it sends all of `data`. */
   override send(data: Uint8Array | string, to?: Uint8Array): IO<void> {
     if (this.own.keepsBounds || to !== undefined) return this.unlessStream(super.send(data, to));
-    return IO.defer(() => this.channel.writes.perform(writeOf(this.own, data)));
+    return IO.defer(() => this.registration.writes.perform(writeOf(this.own, data)));
   }
 
   /** As for any datagram socket. A stream takes no batches. */

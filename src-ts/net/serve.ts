@@ -6,7 +6,7 @@ import { expectIO, IO, type Unmask, withFiber } from '../effect/io.js';
 import { Exit } from '../effect/outcome.js';
 import { FiberGroup } from '../effect/scope.js';
 import type { SystemError } from '../errors.js';
-import { backOff } from '../readiness/back-off.js';
+import { backOff } from '../io/back-off.js';
 import { hasCode } from './failures.js';
 
 /** How `listener.serve` takes connections and lets them go. */

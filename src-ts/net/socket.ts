@@ -15,7 +15,7 @@ import { Connection } from './connection.js';
  */
 export class Socket<A extends Address = InetAddress> extends Connection<A> {
   /** @internal */
-  readonly stream: ByteStream = new ByteStream(this.own, this.channel);
+  readonly stream: ByteStream = new ByteStream(this.own, this.registration);
 
   /** Reads into `buffer`, and gives the number of bytes: at least 1, or 0 at the end of the stream. */
   read(buffer: Uint8Array): IO<number> {

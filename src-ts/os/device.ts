@@ -4,14 +4,14 @@ import { inspectAs } from '../effect/inspect.js';
 import { IO } from '../effect/io.js';
 import { Resource } from '../effect/resource.js';
 import { invalidArgument, type SystemError, systemError, tidepollError } from '../errors.js';
+import { backOff } from '../io/back-off.js';
+import type { Interest } from '../io/file-descriptor-poller.js';
+import type { Registration } from '../io/registration.js';
 import { native } from '../native.js';
-import { backOff } from '../readiness/back-off.js';
-import type { Interest } from '../readiness/file-descriptor-poller.js';
 import { ByteStream } from '../stream/byte-stream.js';
-import { openFdChannel } from '../stream/fd-channel.js';
+import { openFdRegistration } from '../stream/fd-registration.js';
 import { FdTransport, type Guard, type NativeStream } from '../stream/fd-transport.js';
 import type { LineOptions } from '../text/lines.js';
-import type { Channel } from '../transfer/channel.js';
 import { isPipeName } from '../windows/addon.js';
 import { type LineSettings, lineSettings, type SerialOptions } from './serial/settings.js';
 
@@ -43,8 +43,8 @@ export interface Device {
 /** A device with all the methods of a byte stream. {@link Device} stays small, so that it can be faked. */
 export class DeviceStream extends ByteStream implements Device {
   /** @internal */
-  constructor(transport: FdTransport, channel: Channel) {
-    super(transport, channel);
+  constructor(transport: FdTransport, registration: Registration) {
+    super(transport, registration);
     // These may be taken off the object, as in `({ read, write }) => …` or `{ ...device }`.
     this.read = this.read.bind(this);
     this.readLineWith = this.readLineWith.bind(this);
@@ -101,10 +101,10 @@ export const closedStream: Resource<NativeStream> = Resource.make(
   (stream) => IO.delay(() => stream.close()),
 );
 
-/** @internal The channel of `transport`, whose release closes its stream. */
-export function registered(transport: FdTransport, interest: Interest): Resource<Channel> {
-  return Resource.make(openFdChannel(transport, interest), (channel) =>
-    channel.release(() => transport.native.close()),
+/** @internal The registration of `transport`, whose release closes its stream. */
+export function registered(transport: FdTransport, interest: Interest): Resource<Registration> {
+  return Resource.make(openFdRegistration(transport, interest), (registration) =>
+    registration.release(() => transport.native.close()),
   );
 }
 

@@ -1,10 +1,10 @@
 import { getSystemErrorName } from 'node:util';
 import { MAX_INT } from '../checks.js';
 import { IO, withFiber } from '../effect/io.js';
-import type { Lineage } from '../effect/scheduler.js';
+import type { RuntimeHandle } from '../effect/scheduler.js';
 import { invalidArgument, systemError, tidepollError } from '../errors.js';
-import { transferOf, waitOrFail } from '../transfer/transfer.js';
-import type { HubChannel } from '../windows/hub-channel.js';
+import { operationOf, waitOrFail } from '../io/operation.js';
+import type { IocpRegistration } from '../windows/iocp-registration.js';
 
 /**
  * Windows: waits until the object of a `HANDLE` is signaled, such as an event, a semaphore, a
@@ -16,15 +16,17 @@ import type { HubChannel } from '../windows/hub-channel.js';
  */
 export function waitForHandle(handle: number | bigint): IO<void> {
   return IO.uncancelable((unmask) =>
-    withFiber((fiber) => startWait(fiber.lineage, checkHandle(handle))).flatMap((channel) => {
-      const claiming = transferOf<void>(() => {
-        const status = channel.hub.native.claim(channel.key);
-        return status < 0 ? waitOrFail(status, 'wait', channel.subject) : undefined;
-      });
-      return unmask(channel.reads.perform(claiming)).guarantee(
-        IO.defer(() => channel.release(() => {})),
-      );
-    }),
+    withFiber((fiber) => startWait(fiber.runtimeHandle, checkHandle(handle))).flatMap(
+      (registration) => {
+        const claiming = operationOf<void>(() => {
+          const status = registration.driver.native.claim(registration.key);
+          return status < 0 ? waitOrFail(status, 'wait', registration.subject) : undefined;
+        });
+        return unmask(registration.reads.perform(claiming)).guarantee(
+          IO.defer(() => registration.release(() => {})),
+        );
+      },
+    ),
   );
 }
 
@@ -38,18 +40,18 @@ function checkHandle(handle: unknown): number {
   throw invalidArgument('handle', expected, handle);
 }
 
-function startWait(lineage: Lineage, handle: number): HubChannel {
+function startWait(runtimeHandle: RuntimeHandle, handle: number): IocpRegistration {
   if (process.platform !== 'win32') {
     const message = 'only Windows has handles; wait on a descriptor with registerFileDescriptor';
     throw tidepollError('UNAVAILABLE', message);
   }
-  const { HubChannel } =
-    require('../windows/hub-channel.js') as typeof import('../windows/hub-channel.js');
-  const channel = new HubChannel(lineage, `handle 0x${handle.toString(16)}`);
-  const key = channel.hub.native.wait(handle);
-  if (key > 0) return channel.assign(key);
-  channel.release(() => {});
-  if (getSystemErrorName(key) !== 'ENOTSUP') throw systemError(key, 'wait', channel.subject);
+  const { IocpRegistration } =
+    require('../windows/iocp-registration.js') as typeof import('../windows/iocp-registration.js');
+  const registration = new IocpRegistration(runtimeHandle, `handle 0x${handle.toString(16)}`);
+  const key = registration.driver.native.wait(handle);
+  if (key > 0) return registration.assign(key);
+  registration.release(() => {});
+  if (getSystemErrorName(key) !== 'ENOTSUP') throw systemError(key, 'wait', registration.subject);
   const expected = 'other than a mutex, which only the thread that is to own it can wait for';
   throw invalidArgument('handle', expected, handle);
 }

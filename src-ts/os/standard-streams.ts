@@ -1,8 +1,8 @@
 import { systemError } from '../errors.js';
 import { native } from '../native.js';
-import { lineageOf } from '../runtime/runtime.js';
+import { handleOf } from '../runtime/runtime.js';
 import { ByteStream } from '../stream/byte-stream.js';
-import { transientFdChannel } from '../stream/fd-channel.js';
+import { transientFdRegistration } from '../stream/fd-registration.js';
 import { FdTransport } from '../stream/fd-transport.js';
 import { defaultRuntime } from '../systems/default.js';
 
@@ -24,8 +24,8 @@ function open(fd: 0 | 1 | 2): ByteStream {
   const status = stream.openStdio(fd);
   if (status < 0) throw systemError(status, fd === 0 ? 'read' : 'write', NAMES[fd]);
   const transport = new FdTransport(stream, NAMES[fd]);
-  const channel = transientFdChannel(transport, `descriptor ${fd}`, () =>
-    lineageOf(defaultRuntime()),
+  const registration = transientFdRegistration(transport, `descriptor ${fd}`, () =>
+    handleOf(defaultRuntime()),
   );
-  return new ByteStream(transport, channel);
+  return new ByteStream(transport, registration);
 }

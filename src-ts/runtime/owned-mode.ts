@@ -11,12 +11,12 @@ export function runOwned<A>(loop: EventLoop, io: IO<A>): A {
     const message = 'runSync was called from a fiber of its own runtime; use yield* there';
     throw tidepollError('REENTRANT', message);
   }
-  const lineage = { scheduler: loop, blocksHost: true };
+  const runtimeHandle = { scheduler: loop, blocksHost: true };
   loop.host.stop();
   loop.turnTime = Math.floor(loop.now());
   loop.driven = true;
   try {
-    const root = new RunningFiber(lineage, io, undefined);
+    const root = new RunningFiber(runtimeHandle, io, undefined);
     root.observed = true;
     try {
       drive(loop, root);
@@ -27,7 +27,7 @@ export function runOwned<A>(loop: EventLoop, io: IO<A>): A {
     if (root.exit === Exit.Succeeded) return root.value as A;
     throw root.exit === Exit.Errored ? root.value : canceledError();
   } finally {
-    lineage.blocksHost = false;
+    runtimeHandle.blocksHost = false;
     loop.driven = false;
     loop.failures.endTurn(loop.ready.isEmpty);
     // Fibers, streams and promises that are left go on under the host.

@@ -2,7 +2,7 @@ import { cancelAll, RunningFiber } from '../effect/fiber.js';
 import { inspectAs } from '../effect/inspect.js';
 import { IO, needIO, withFiber } from '../effect/io.js';
 import { type RunOptions, toPromise } from '../effect/promise.js';
-import type { Lineage } from '../effect/scheduler.js';
+import type { RuntimeHandle } from '../effect/scheduler.js';
 import { TRACING_BY_DEFAULT } from '../effect/tracing.js';
 import { invalidArgument, runtimeShutDown } from '../errors.js';
 import { dump } from './dump.js';
@@ -60,11 +60,11 @@ const NO_POLL_METRICS: PollMetrics = {
   spuriousWakeups: 0,
 };
 
-const LINEAGE = Symbol('lineage');
+const HANDLE = Symbol('lineage');
 
 /** @internal The way to a runtime's scheduler from outside a fiber. It throws after the shutdown. */
-export function lineageOf(runtime: Runtime): Lineage {
-  const open = (runtime as { [LINEAGE]?: () => Lineage } | undefined)?.[LINEAGE];
+export function handleOf(runtime: Runtime): RuntimeHandle {
+  const open = (runtime as { [HANDLE]?: () => RuntimeHandle } | undefined)?.[HANDLE];
   if (open !== undefined) return open();
   throw invalidArgument('options.runtime', 'a runtime from createRuntime', runtime);
 }
@@ -85,13 +85,13 @@ export function makeRuntime(system: PollingSystem, options: RuntimeOptions): Run
     new Failures(reportFailure),
     (tracing ?? TRACING_BY_DEFAULT) === true,
   );
-  const lineage: Lineage = { scheduler: loop, blocksHost: false };
+  const runtimeHandle: RuntimeHandle = { scheduler: loop, blocksHost: false };
   let shutdown: Promise<void> | undefined;
 
   const start = (io: IO<unknown>): RunningFiber => new RunningFiber(open(), io, undefined);
-  const open = (): Lineage => {
+  const open = (): RuntimeHandle => {
     if (shutdown !== undefined) throw runtimeShutDown();
-    return lineage;
+    return runtimeHandle;
   };
 
   const runtime: Runtime = {
@@ -113,7 +113,7 @@ export function makeRuntime(system: PollingSystem, options: RuntimeOptions): Run
       ...(system.metrics?.(loop.data) ?? NO_POLL_METRICS),
     }),
   };
-  return inspectAs(Object.assign(runtime, { [LINEAGE]: open }), 'Runtime', () => ({
+  return inspectAs(Object.assign(runtime, { [HANDLE]: open }), 'Runtime', () => ({
     system: system.name,
     fibers: loop.live.size,
   }));

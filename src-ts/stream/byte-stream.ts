@@ -2,8 +2,8 @@ import { checkChoice, checkOptions } from '../checks.js';
 import { forEachUntil } from '../effect/frames.js';
 import { inspectAs } from '../effect/inspect.js';
 import { IO, needFunction } from '../effect/io.js';
+import type { Registration } from '../io/registration.js';
 import { type LineOptions, LineSplitter } from '../text/lines.js';
-import type { Channel } from '../transfer/channel.js';
 import { type BufferedWriter, type BufferOptions, buffered } from './buffered-writer.js';
 import { LendChunk, ReadChunk, ReadExactly, ReadInto, ReadLine } from './reads.js';
 import type { Transport } from './transport.js';
@@ -31,21 +31,21 @@ export class ByteStream {
   /** @internal */
   readonly transport: Transport;
   /** @internal */
-  readonly channel: Channel;
+  readonly registration: Registration;
   /** @internal What has been read ahead, and an end that has not been reported. */
   held: LineSplitter | undefined = undefined;
 
   /** @internal */
-  constructor(transport: Transport, channel: Channel) {
+  constructor(transport: Transport, registration: Registration) {
     this.transport = transport;
-    this.channel = channel;
+    this.registration = registration;
   }
 
   /** Reads into `buffer`, and gives the number of bytes: at least 1, or 0 at the end of the stream. */
   read(buffer: Uint8Array): IO<number> {
     // A `try` in place of `IO.defer`, here and in `write`, keeps the hot path to one node.
     try {
-      return this.channel.reads.perform(new ReadInto(this, buffer));
+      return this.registration.reads.perform(new ReadInto(this, buffer));
     } catch (error) {
       return IO.raiseError(error);
     }
@@ -56,7 +56,7 @@ export class ByteStream {
    * are the caller's to keep. No buffer is held during the wait.
    */
   get readChunk(): IO<Buffer | undefined> {
-    return this.channel.reads.perform(new ReadChunk(this));
+    return this.registration.reads.perform(new ReadChunk(this));
   }
 
   /**
@@ -64,7 +64,7 @@ export class ByteStream {
    * `ERR_TIDEPOLL_EARLY_END`, and what came is kept for the next read.
    */
   readExactly(length: number): IO<Buffer> {
-    return IO.defer(() => this.channel.reads.perform(new ReadExactly(this, length)));
+    return IO.defer(() => this.registration.reads.perform(new ReadExactly(this, length)));
   }
 
   /** Runs `f` on each chunk in turn, until the stream ends. Nothing is read while `f` runs. */
@@ -73,7 +73,9 @@ export class ByteStream {
     return IO.defer(() => {
       checkOptions(options, ['lend']);
       checkChoice('lend', options.lend ?? false, [true, false]);
-      const next = options.lend ? this.channel.reads.perform(new LendChunk(this)) : this.readChunk;
+      const next = options.lend
+        ? this.registration.reads.perform(new LendChunk(this))
+        : this.readChunk;
       return forEachChunk(next, f);
     });
   }
@@ -83,17 +85,17 @@ export class ByteStream {
    * line are kept for the next read of any kind.
    */
   get readLine(): IO<string | undefined> {
-    return this.channel.reads.perform(new ReadLine(this, undefined));
+    return this.registration.reads.perform(new ReadLine(this, undefined));
   }
 
   /** As `readLine`, with another length limit, encoding or line ending. */
   readLineWith(options: LineOptions): IO<string | undefined> {
-    return this.channel.reads.perform(new ReadLine(this, options));
+    return this.registration.reads.perform(new ReadLine(this, options));
   }
 
   /** Runs `f` on each line in turn, until the stream ends. */
   forEachLine(f: (line: string) => IO<unknown>, options?: LineOptions): IO<void> {
-    return forEachLine(this.channel.reads.perform(new ReadLine(this, options)), f);
+    return forEachLine(this.registration.reads.perform(new ReadLine(this, options)), f);
   }
 
   /** Writes all of `data`, which must not change meanwhile. A string goes as UTF-8. */
@@ -102,7 +104,7 @@ export class ByteStream {
   write(buffer: Uint8Array, length: number): IO<void>;
   write(data: Uint8Array | string, length?: number): IO<void> {
     try {
-      return this.channel.writes.perform(writeOf(this.transport, data, length));
+      return this.registration.writes.perform(writeOf(this.transport, data, length));
     } catch (error) {
       return IO.raiseError(error);
     }
@@ -110,7 +112,7 @@ export class ByteStream {
 
   /** Writes all of `parts` in order, in as few system calls as possible. */
   writev(parts: readonly (Uint8Array | string)[]): IO<void> {
-    return IO.defer(() => this.channel.writes.perform(writevOf(this.transport, parts)));
+    return IO.defer(() => this.registration.writes.perform(writevOf(this.transport, parts)));
   }
 
   /**
@@ -126,7 +128,7 @@ export class ByteStream {
    * cannot be half-closed ends only with its release.
    */
   get end(): IO<void> {
-    return this.channel.writes.perform(new End(this.transport));
+    return this.registration.writes.perform(new End(this.transport));
   }
 
   /** @internal Takes out all that has been read ahead. */

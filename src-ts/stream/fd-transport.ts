@@ -1,5 +1,5 @@
+import type { Direction } from '../io/attempts.js';
 import type { Addon } from '../native.js';
-import type { Direction } from '../readiness/attempts.js';
 import type { Transport } from './transport.js';
 import { MAX_STRIDE } from './writes.js';
 

@@ -6,9 +6,9 @@
  */
 import { checkInteger, checkReadBuffer } from '../checks.js';
 import { tidepollError } from '../errors.js';
+import { AGAIN, Operation, type Unfinished, waitOrFail } from '../io/operation.js';
 import { NATIVE_WOULD_BLOCK } from '../native.js';
 import { type LineOptions, LineSplitter } from '../text/lines.js';
-import { AGAIN, Transfer, type Unfinished, waitOrFail } from '../transfer/transfer.js';
 import type { ByteStream } from './byte-stream.js';
 
 /** The most bytes that one call reads. */
@@ -37,15 +37,15 @@ function takeScratch(): Buffer<ArrayBuffer> {
   return taken;
 }
 
-abstract class Read<A> extends Transfer<A> {
+abstract class Read<A> extends Operation<A> {
   constructor(protected readonly stream: ByteStream) {
     super();
   }
 
   /** One read of the transport: the count, 0 at the end, or a negative status. */
   protected receive(buffer: Uint8Array, status: number | undefined): number {
-    const { channel, transport } = this.stream;
-    const lane = channel.reads;
+    const { registration, transport } = this.stream;
+    const lane = registration.reads;
     if (status === undefined && lane.drained) return NATIVE_WOULD_BLOCK;
     const count = transport.read(buffer, status);
     if (count > 0 && count < buffer.length) lane.readShort();
@@ -139,7 +139,7 @@ export class ReadChunk extends Read<Buffer | undefined> {
 }
 
 /**
- * As {@link ReadChunk}, but a long chunk is only lent, until this transfer runs again. All streams
+ * As {@link ReadChunk}, but a long chunk is only lent, until this operation runs again. All streams
  * then go through one buffer, which stays in the processor's cache.
  */
 export class LendChunk extends ReadChunk {

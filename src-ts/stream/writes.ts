@@ -1,7 +1,7 @@
 /** The ways to write a byte stream. Each ends only when the system has all of its bytes. */
 import { bytesVanished, checkInteger, toBytes } from '../checks.js';
 import { invalidArgument } from '../errors.js';
-import { AGAIN, Transfer, type Unfinished, waitOrFail } from '../transfer/transfer.js';
+import { AGAIN, Operation, type Unfinished, waitOrFail } from '../io/operation.js';
 import type { Transport } from './transport.js';
 
 /** The most buffers that one vectored write takes (`IOV_MAX`). */
@@ -11,7 +11,7 @@ const MAX_BUFFERS = 1024;
 export const MAX_STRIDE = 256 * 1024;
 
 /** Writes `length` bytes in all. `moved` tells how far it has come. */
-export abstract class Write extends Transfer<void> {
+export abstract class Write extends Operation<void> {
   constructor(
     protected readonly transport: Transport,
     readonly length: number,
@@ -101,7 +101,7 @@ class WriteParts extends Write {
   }
 }
 
-/** The transfer for the arguments of `write`. It throws if they are bad. */
+/** The operation for the arguments of `write`. It throws if they are bad. */
 export function writeOf(transport: Transport, data: Uint8Array | string, length?: number): Write {
   const bytes = toBytes(data);
   if (length === undefined) return new WriteBytes(transport, bytes, bytes.length);
@@ -109,7 +109,7 @@ export function writeOf(transport: Transport, data: Uint8Array | string, length?
   return new WriteBytes(transport, bytes, checkInteger('length', length, 0, bytes.length));
 }
 
-/** The transfer for the argument of `writev`. Where bounds are kept, the parts make one message. */
+/** The operation for the argument of `writev`. Where bounds are kept, the parts make one message. */
 export function writevOf(transport: Transport, parts: readonly (Uint8Array | string)[]): Write {
   if (!Array.isArray(parts)) throw invalidArgument('parts', 'an array', parts);
   const buffers = Array.from(parts, toBytes).filter((bytes) => bytes.length > 0);
@@ -122,7 +122,7 @@ export function writevOf(transport: Transport, parts: readonly (Uint8Array | str
 }
 
 /** Ends the stream for the peer. */
-export class End extends Transfer<void> {
+export class End extends Operation<void> {
   constructor(private readonly transport: Transport) {
     super();
   }

@@ -1,9 +1,9 @@
 import { getSystemErrorName } from 'node:util';
 import { systemError, tidepollError } from '../errors.js';
+import type { Interest } from '../io/file-descriptor-poller.js';
+import type { OwnedWatch, OwningSelector } from '../io/operation-table.js';
+import type { ReadinessListener, Selector, Watch } from '../io/selector.js';
 import { type Addon, native } from '../native.js';
-import type { Interest } from '../readiness/file-descriptor-poller.js';
-import type { ReadinessListener, Selector, Watch } from '../readiness/selector.js';
-import type { OwnedWatch, OwningSelector } from '../transfer/transfer-table.js';
 
 type Backend = InstanceType<Addon['Selector']>;
 

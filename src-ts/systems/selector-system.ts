@@ -1,10 +1,10 @@
 import { invalidArgument } from '../errors.js';
-import { FileDescriptorPoller } from '../readiness/file-descriptor-poller.js';
-import type { Selector } from '../readiness/selector.js';
+import { courier } from '../io/courier.js';
+import { FileDescriptorPoller } from '../io/file-descriptor-poller.js';
+import { OperationPoller, OperationTable } from '../io/operation-table.js';
+import type { Selector } from '../io/selector.js';
 import { clearHostTimeout, type HostTimer, setBackgroundTimeout } from '../runtime/host-timers.js';
 import type { HostAttachment, PollingSystem } from '../runtime/polling-system.js';
-import { courier } from '../transfer/courier.js';
-import { TransferPoller, TransferTable } from '../transfer/transfer-table.js';
 import { HOST_HAS_LIBUV, NativeSelector } from './native-selector.js';
 
 /** How often, in milliseconds, a third party's selector is polled for background waits alone. */
@@ -19,19 +19,19 @@ const BACKGROUND_TICK = 20;
  */
 export function selectorSystem(name: string, open: () => Selector): PollingSystem {
   if (typeof open !== 'function') throw invalidArgument('open', 'a function', open);
-  const system: PollingSystem<TransferTable> = {
+  const system: PollingSystem<OperationTable> = {
     name,
     makePollData() {
       const selector = open();
       const owning = selector instanceof NativeSelector ? selector : undefined;
-      const table = new TransferTable(selector, owning);
+      const table = new OperationTable(selector, owning);
       table.repeatsHangUps = owning === undefined;
       return table;
     },
     closePollData: (table) => table.close(),
     makePoller(key, access) {
       if (key === FileDescriptorPoller) return access().makePoller(access);
-      return key === TransferPoller ? access() : undefined;
+      return key === OperationPoller ? access() : undefined;
     },
     poll: (table, nanos, reportFailure) => table.poll(nanos, reportFailure),
     metrics: (table) => table.metrics(),
@@ -44,7 +44,7 @@ export function selectorSystem(name: string, open: () => Selector): PollingSyste
  * The addon calls `wake` straight from the host's loop, so callers can follow in the same callback.
  * Only Node.js is sure to run their ticks before the next one.
  */
-function attachOwn(table: TransferTable, wake: () => void): HostAttachment | undefined {
+function attachOwn(table: OperationTable, wake: () => void): HostAttachment | undefined {
   const host = table.selector.attach?.(HOST_HAS_LIBUV ? () => courier.serveAfter(wake) : wake);
   if (host === undefined) return undefined;
   return {
@@ -59,7 +59,7 @@ function attachOwn(table: TransferTable, wake: () => void): HostAttachment | und
   };
 }
 
-function attach(table: TransferTable, wake: () => void): HostAttachment | undefined {
+function attach(table: OperationTable, wake: () => void): HostAttachment | undefined {
   const host = table.selector.attach?.(wake);
   if (host === undefined) return undefined;
   let tick: HostTimer | undefined;

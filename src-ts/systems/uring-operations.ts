@@ -4,7 +4,7 @@ import type { RunningFiber } from '../effect/fiber.js';
 import type { Blocker, Primitive, Step } from '../effect/instruction.js';
 import { type IO, primitive } from '../effect/io.js';
 import { invalidArgument, systemError, tidepollError } from '../errors.js';
-import type { ReadinessTable } from '../readiness/readiness-table.js';
+import type { Registry } from '../io/registry.js';
 import type { NativeSelector } from './native-selector.js';
 import type { UringPoller } from './uring-poller.js';
 
@@ -136,7 +136,7 @@ export class UringOperations implements Primitive<Request> {
   private closed = false;
 
   constructor(
-    private readonly table: ReadinessTable<NativeSelector>,
+    private readonly table: Registry<NativeSelector>,
     private readonly access: () => unknown,
   ) {
     this.backend = table.selector.backend;

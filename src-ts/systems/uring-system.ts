@@ -1,6 +1,6 @@
 import { type CodedError, tidepollError } from '../errors.js';
+import type { OperationTable } from '../io/operation-table.js';
 import type { PollingSystem } from '../runtime/polling-system.js';
-import type { TransferTable } from '../transfer/transfer-table.js';
 import { NativeSelector } from './native-selector.js';
 import { selectorSystem } from './selector-system.js';
 import { UringOperations } from './uring-operations.js';
@@ -38,7 +38,7 @@ function open(): UringSelector {
   }
 }
 
-type Table = TransferTable<UringSelector>;
+type Table = OperationTable<UringSelector>;
 
 const readiness = selectorSystem('uring', open) as PollingSystem<Table>;
 

@@ -7,7 +7,7 @@ import { native } from '../native.js';
 const PIPE_NAME = /^[\\/]{2}[.?][\\/]pipe[\\/]/i;
 
 /** Each call gives a key, a count or 0, or else `NATIVE_WOULD_BLOCK` or a negative libuv error. */
-export interface NativeHub {
+export interface NativeIocpDriver {
   /** Gives the socket that becomes readable when `take` has something. */
   open(): number;
   take(keys: Uint32Array): number;
@@ -26,7 +26,7 @@ export interface NativeHub {
 }
 
 interface WindowsAddon {
-  WindowsHub: new () => NativeHub;
+  WindowsHub: new () => NativeIocpDriver;
   windowsFileIndex(path: string): string | number;
 }
 

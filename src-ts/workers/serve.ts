@@ -32,14 +32,14 @@ export function serveInWorkers(
   module: URL | string,
   options: WorkersOptions = {},
 ): IO<void> {
-  return withFiber((fiber) => fiber).flatMap(({ scheduler, lineage }) => {
+  return withFiber((fiber) => fiber).flatMap(({ scheduler, runtimeHandle }) => {
     if (!(listener instanceof Listener)) throw invalidArgument('listener', 'a Listener', listener);
     listener.own.requireSocket();
     checkOptions(options, ['workers', 'gracePeriod', 'data']);
     const { workers = availableParallelism(), gracePeriod = 0, data } = options;
     const count = checkInteger('workers', workers, 1, MAX_WORKERS);
     checkDuration('gracePeriod', gracePeriod);
-    if (lineage.blocksHost) {
+    if (runtimeHandle.blocksHost) {
       const message = "workers' messages cannot arrive while runSync blocks; use runPromise";
       throw tidepollError('DEADLOCK', message);
     }

@@ -1,21 +1,21 @@
 import { channel } from 'node:diagnostics_channel';
 import type { EventEmitter } from 'node:events';
 import { captureContext, NO_CONTEXT } from '../../effect/async-context.js';
-import { nodeAddress } from '../../interop/duplex/connection-link.js';
-import { LINK } from '../../interop/duplex/linked-stream.js';
+import { backOff } from '../../io/back-off.js';
+import { Completion } from '../../io/completion.js';
 import type { Address } from '../../net/address.js';
 import type { SocketDescriptor } from '../../net/descriptor.js';
 import { hasCode } from '../../net/failures.js';
 import type { Listener } from '../../net/listener.js';
 import type { Socket } from '../../net/socket.js';
-import { backOff } from '../../readiness/back-off.js';
 import { clearHostTimeout, type HostTimer, setHostTimeout } from '../../runtime/host-timers.js';
-import { Caller } from '../../transfer/caller.js';
+import { ADAPTER } from '../../stream/adapted-duplex.js';
+import { nodeAddress } from '../../streams/connection-adapter.js';
 import { type AddressFilter, isBlocked } from './arguments.js';
 import { acceptedSocket } from './core.js';
 import { translated } from './errors.js';
 import { Socket as NetSocket, type SocketMethods } from './socket.js';
-import type { Home } from './socket-link.js';
+import type { Home } from './socket-adapter.js';
 
 const serverSockets = channel('net.server.socket');
 
@@ -39,7 +39,7 @@ export interface Host extends Home {
 }
 
 /** Turns a listener's connections into a server's events, in the async context of its `listen`. */
-export class Acceptor extends Caller<SocketDescriptor> {
+export class Acceptor extends Completion<SocketDescriptor> {
   private readonly context = captureContext();
   private failures = 0;
   private retry: HostTimer | undefined = undefined;
@@ -57,7 +57,7 @@ export class Acceptor extends Caller<SocketDescriptor> {
 
   reference(referenced: boolean): void {
     this.referenced = referenced;
-    this.listener.channel.keepAlive(referenced, referenced);
+    this.listener.registration.keepAlive(referenced, referenced);
     this.retry?.[referenced ? 'ref' : 'unref']();
   }
 
@@ -98,7 +98,7 @@ export class Acceptor extends Caller<SocketDescriptor> {
 
   private accept(): void {
     const { listener } = this;
-    if (!listener.closed) listener.channel.reads.submit(listener.accepting, this);
+    if (!listener.closed) listener.registration.reads.submit(listener.accepting, this);
   }
 
   private admit(socket: Socket<Address>): void {
@@ -127,8 +127,8 @@ export class Acceptor extends Caller<SocketDescriptor> {
     const { allowHalfOpen, highWaterMark } = server;
     const stream: SocketMethods = Reflect.construct(NetSocket, [{ allowHalfOpen, highWaterMark }]);
     stream.server = server;
-    stream[LINK].home = this.host;
-    stream[LINK].adopt(socket, socket, this.noDelay);
+    stream[ADAPTER].home = this.host;
+    stream[ADAPTER].adopt(socket, socket, this.noDelay);
     if (server.noDelay) stream.setNoDelay();
     if (server.keepAlive) stream.setKeepAlive(true, server.keepAliveInitialDelay * 1000);
     if (server.pauseOnConnect) stream.pause();

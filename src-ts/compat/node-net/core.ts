@@ -2,10 +2,8 @@
 
 import { fstatSync } from 'node:fs';
 import { IO } from '../../effect/io.js';
-import type { Lineage } from '../../effect/scheduler.js';
+import type { RuntimeHandle } from '../../effect/scheduler.js';
 import { runtimeShutDown } from '../../errors.js';
-import { type OpenStream, openOnDescriptor } from '../../interop/duplex/descriptor.js';
-import { launch } from '../../interop/duplex/launch.js';
 import type { Address, InetAddress } from '../../net/address.js';
 import { takeOver } from '../../net/adopt.js';
 import { openListener } from '../../net/bind.js';
@@ -15,15 +13,17 @@ import { type EndpointClass, registerNow } from '../../net/endpoint.js';
 import { Listener } from '../../net/listener.js';
 import type { BindOptions } from '../../net/options.js';
 import { Socket } from '../../net/socket.js';
-import { lineageOf } from '../../runtime/runtime.js';
+import { handleOf } from '../../runtime/runtime.js';
+import { type OpenStream, openOnDescriptor } from '../../streams/open-descriptor.js';
+import { runFiber } from '../../streams/run-fiber.js';
 import { defaultRuntime } from '../../systems/default.js';
 import { coded } from './errors.js';
 
-const lineage = (): Lineage => lineageOf(defaultRuntime());
+const runtimeHandle = (): RuntimeHandle => handleOf(defaultRuntime());
 
 function registerOrClose<E>(own: SocketDescriptor, Class: EndpointClass<E>): E {
   try {
-    return registerNow(lineage(), own, Class);
+    return registerNow(runtimeHandle(), own, Class);
   } catch (error) {
     own.close();
     throw error;
@@ -42,7 +42,7 @@ export function listenOn(
 }
 
 export function listenOnDescriptor(fd: number): Listener<Address> {
-  return registerNow(lineage(), takeOver(fd, 'adoptListener'), Listener<Address>);
+  return registerNow(runtimeHandle(), takeOver(fd, 'adoptListener'), Listener<Address>);
 }
 
 export function acceptedSocket(own: SocketDescriptor): Socket<Address> {
@@ -56,12 +56,15 @@ export function openDescriptor(fd: number): [OpenStream, Socket<Address> | undef
     own = takeOver(fd, 'adoptSocket');
   } catch (cause) {
     if (isPipe(fd)) {
-      return [openOnDescriptor(lineage(), fd, { reads: true, writes: true }, fd > 2), undefined];
+      return [
+        openOnDescriptor(runtimeHandle(), fd, { reads: true, writes: true }, fd > 2),
+        undefined,
+      ];
     }
     const message = `Unsupported fd type: ${fd} is neither a stream socket nor a pipe`;
     throw Object.assign(coded(TypeError, 'ERR_INVALID_FD_TYPE', message), { cause });
   }
-  const socket = registerNow(lineage(), own, Socket<Address>);
+  const socket = registerNow(runtimeHandle(), own, Socket<Address>);
   return [socket, socket];
 }
 
@@ -87,7 +90,7 @@ export function dial(
   const tcp = 'path' in address ? {} : { noDelay: false, local, reuseAddress: local && true };
   const connecting = IO.defer(() => connect({ ...address, ...tcp } as ConnectOptions).allocated);
   let canceled = false;
-  const fiber = launch(lineage(), connecting, (outcome) => {
+  const fiber = runFiber(runtimeHandle(), connecting, (outcome) => {
     if (outcome.tag === 'succeeded') {
       if (canceled) outcome.value[0].closeNow();
       else done(undefined, outcome.value[0]);

@@ -1,8 +1,8 @@
 import { isUint8Array } from 'node:util/types';
 import { checkReadBuffer } from '../../checks.js';
+import { type Operation, operationOf } from '../../io/operation.js';
 import type { ByteStream } from '../../stream/byte-stream.js';
 import { ReadInto } from '../../stream/reads.js';
-import { type Transfer, transferOf } from '../../transfer/transfer.js';
 
 interface Options {
   readonly buffer: Uint8Array | (() => Uint8Array);
@@ -33,8 +33,8 @@ export class OnRead {
     this.nextTarget();
   }
 
-  nextRead(bytes: ByteStream): Transfer<number> {
-    if (this.withheld > 0) return transferOf(() => this.withheld);
+  nextRead(bytes: ByteStream): Operation<number> {
+    if (this.withheld > 0) return operationOf(() => this.withheld);
     return new ReadInto(bytes, this.target as Uint8Array);
   }
 

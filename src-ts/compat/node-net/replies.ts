@@ -6,8 +6,8 @@
  * their callbacks. Other programs may count on a write having been made when it returns.
  */
 import { captureContext } from '../../effect/async-context.js';
-import type { Done, Link } from '../../interop/duplex/link.js';
 import { hostNow, nextTick } from '../../runtime/host-timers.js';
+import type { Done, DuplexAdapter } from '../../stream/duplex-adapter.js';
 
 /** A longer response would lose more by its copy than it gains. */
 export const MAX_REPLY = 4096;
@@ -30,11 +30,11 @@ export class Reply {
 
   /** `bytes` have to be its own. */
   constructor(
-    private readonly link: Link & { reply: Reply | undefined },
+    private readonly adapter: DuplexAdapter & { reply: Reply | undefined },
     private readonly bytes: Uint8Array,
     private readonly done: Done,
   ) {
-    link.bytesWritten += bytes.length;
+    adapter.bytesWritten += bytes.length;
     const now = hostNow();
     if (waiting.push(this) === 1) begin(now);
     else if (now > deadline) sendAll();
@@ -48,9 +48,9 @@ export class Reply {
   send(): void {
     if (this.sent) return;
     this.sent = true;
-    const { link, bytes } = this;
-    link.bytesWritten -= bytes.length;
-    this.context.runInAsyncScope(link.write, link, bytes, (error) => {
+    const { adapter, bytes } = this;
+    adapter.bytesWritten -= bytes.length;
+    this.context.runInAsyncScope(adapter.write, adapter, bytes, (error) => {
       this.ended = true;
       this.error = error;
       if (this.mayAnswer) this.done(error);
@@ -59,7 +59,7 @@ export class Reply {
 
   answer(): void {
     this.mayAnswer = true;
-    this.link.reply = undefined;
+    this.adapter.reply = undefined;
     if (this.ended) this.context.runInAsyncScope(this.done, undefined, this.error);
   }
 }

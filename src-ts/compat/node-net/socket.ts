@@ -2,10 +2,10 @@ import { channel } from 'node:diagnostics_channel';
 import * as net from 'node:net';
 import { Duplex, type DuplexOptions } from 'node:stream';
 import { inspectAs } from '../../effect/inspect.js';
-import { ConnectionStream } from '../../interop/duplex/connection-stream.js';
-import type { Done } from '../../interop/duplex/link.js';
-import { LINK, type Queued } from '../../interop/duplex/linked-stream.js';
 import { nextTick } from '../../runtime/host-timers.js';
+import { ADAPTER, type Queued } from '../../stream/adapted-duplex.js';
+import type { Done } from '../../stream/duplex-adapter.js';
+import { ConnectionStream } from '../../streams/connection-stream.js';
 import {
   type AddressFilter,
   checkBlockList,
@@ -21,7 +21,7 @@ import { openDescriptor } from './core.js';
 import { destinationOf } from './destination.js';
 import { callFailed, coded, errnoOf, outOfRange, socketClosed, unavailable } from './errors.js';
 import { OnRead } from './onread.js';
-import { SocketLink } from './socket-link.js';
+import { SocketAdapter } from './socket-adapter.js';
 
 const clientSockets = channel('net.client.socket');
 
@@ -37,7 +37,7 @@ interface KeepAlive {
 }
 
 /** @internal */
-export class SocketMethods extends ConnectionStream<SocketLink> {
+export class SocketMethods extends ConnectionStream<SocketAdapter> {
   declare connecting: boolean;
   declare server: object | null;
   declare blockList?: AddressFilter;
@@ -51,7 +51,7 @@ export class SocketMethods extends ConnectionStream<SocketLink> {
   }
 
   get pending(): boolean {
-    return this.connecting || this[LINK]?.kind === undefined;
+    return this.connecting || this[ADAPTER]?.kind === undefined;
   }
 
   get readyState(): net.SocketReadyState {
@@ -61,7 +61,7 @@ export class SocketMethods extends ConnectionStream<SocketLink> {
   }
 
   get bufferSize(): number | undefined {
-    return this[LINK]?.kind && this.writableLength;
+    return this[ADAPTER]?.kind && this.writableLength;
   }
 
   connect(...values: unknown[]): this {
@@ -78,13 +78,13 @@ export class SocketMethods extends ConnectionStream<SocketLink> {
   }
 
   resetAndDestroy(): this {
-    const link = this[LINK];
-    if (link.kind === undefined) return this.destroy(socketClosed());
-    if (link.kind !== 'tcp') {
+    const adapter = this[ADAPTER];
+    if (adapter.kind === undefined) return this.destroy(socketClosed());
+    if (adapter.kind !== 'tcp') {
       throw coded(TypeError, 'ERR_INVALID_HANDLE_TYPE', 'Only a TCP connection can be reset');
     }
-    if (this.connecting) this.once('connect', () => link.reset());
-    else link.reset();
+    if (this.connecting) this.once('connect', () => adapter.reset());
+    else adapter.reset();
     return this;
   }
 
@@ -104,39 +104,44 @@ export class SocketMethods extends ConnectionStream<SocketLink> {
     if (!enable || keepAliveIdle === 0) return super.setKeepAlive(enable);
     const keepAliveInterval = wholeSeconds(interval) || 1000;
     const keepAliveProbes = count || 10;
-    this[LINK].setOptions({ keepAlive: true, keepAliveIdle, keepAliveInterval, keepAliveProbes });
+    this[ADAPTER].setOptions({
+      keepAlive: true,
+      keepAliveIdle,
+      keepAliveInterval,
+      keepAliveProbes,
+    });
     return this;
   }
 
   override uncork(): void {
-    const link = this[LINK];
-    link.uncorking = true;
+    const adapter = this[ADAPTER];
+    adapter.uncorking = true;
     try {
       super.uncork();
     } finally {
-      link.uncorking = false;
+      adapter.uncorking = false;
     }
   }
 
   /** Newer versions of `node:http` send a short response as one corked write, and older ones as two. */
   override _write(chunk: Uint8Array | string, encoding: BufferEncoding, done: Done): void {
-    const link = this[LINK];
-    if (link.uncorking && isResponding(this)) link.respond([{ chunk, encoding }], done);
+    const adapter = this[ADAPTER];
+    if (adapter.uncorking && isResponding(this)) adapter.respond([{ chunk, encoding }], done);
     else super._write(chunk, encoding, done);
   }
 
   override _writev(writes: Queued[], done: Done): void {
-    if (isResponding(this)) this[LINK].respond(writes, done);
+    if (isResponding(this)) this[ADAPTER].respond(writes, done);
     else super._writev(writes, done);
   }
 
   override pause(): this {
-    this[LINK].pause();
+    this[ADAPTER].pause();
     return super.pause();
   }
 
   override resume(): this {
-    this[LINK].resume();
+    this[ADAPTER].resume();
     return super.resume();
   }
 }
@@ -149,8 +154,8 @@ function wholeSeconds(milliseconds: number): number {
   return milliseconds > 0 ? Math.min(Math.floor(milliseconds / 1000), MAX_KEEP_ALIVE) * 1000 : 0;
 }
 
-function start<S extends SocketMethods>(socket: S, ...to: Parameters<SocketLink['dial']>): S {
-  if (socket[LINK].kind !== undefined) {
+function start<S extends SocketMethods>(socket: S, ...to: Parameters<SocketAdapter['dial']>): S {
+  if (socket[ADAPTER].kind !== undefined) {
     const code = socket.connecting ? 'EALREADY' : 'EISCONN';
     return socket.destroy(callFailed(errnoOf(code), 'connect'));
   }
@@ -162,7 +167,7 @@ function start<S extends SocketMethods>(socket: S, ...to: Parameters<SocketLink[
   if (socket.write === writeAfterPeersEnd) Reflect.deleteProperty(socket, 'write');
   const host = to[0]?.host;
   if (host !== undefined && !net.isIP(host)) socket._host = host;
-  socket[LINK].dial(...to);
+  socket[ADAPTER].dial(...to);
   return socket;
 }
 
@@ -185,10 +190,10 @@ function setUpStream(socket: SocketMethods, settings: DuplexOptions): void {
   settings.allowHalfOpen = Boolean(settings.allowHalfOpen);
   settings.autoDestroy = true;
   settings.decodeStrings = false;
-  // The link emits `close`, with its argument.
+  // The adapter emits `close`, with its argument.
   settings.emitClose = false;
   // This comes first, since a signal that has aborted destroys the stream as it is made.
-  socket[LINK] = new SocketLink(socket);
+  socket[ADAPTER] = new SocketAdapter(socket);
   Reflect.apply(Duplex, socket, [settings]);
   socket.connecting = false;
   socket.server = socket._host = null;
@@ -206,9 +211,9 @@ function setUp(socket: SocketMethods, given?: Unchecked | number): void {
   if (blockList !== undefined) socket.blockList = blockList;
   if (options.noDelay) socket.setNoDelay();
   if (options.keepAlive) socket.setKeepAlive(true, keepAliveDelay);
-  socket[LINK].onread = OnRead.from(options.onread);
+  socket[ADAPTER].onread = OnRead.from(options.onread);
   if (options.fd === undefined) return;
-  socket[LINK].adopt(...openDescriptor(checkInt32('fd', options.fd, 0)));
+  socket[ADAPTER].adopt(...openDescriptor(checkInt32('fd', options.fd, 0)));
   if (options.readable !== false) socket.read(0);
 }
 

@@ -1,14 +1,14 @@
 import { checkInteger } from '../../checks.js';
 import { inspectAs } from '../../effect/inspect.js';
 import { IO } from '../../effect/io.js';
+import { completionOf } from '../../io/completion.js';
+import { courier } from '../../io/courier.js';
+import { type Operation, WAIT } from '../../io/operation.js';
+import type { OperationLane } from '../../io/operation-lane.js';
 import type { SerialPort } from '../../os/serial/port.js';
 import { ReadInto } from '../../stream/reads.js';
 import { writeOf } from '../../stream/writes.js';
 import { runPromise } from '../../systems/default.js';
-import { callerOf } from '../../transfer/caller.js';
-import { courier } from '../../transfer/courier.js';
-import { type Transfer, WAIT } from '../../transfer/transfer.js';
-import type { TransferLane } from '../../transfer/transfer-lane.js';
 import { marked, notOpen } from './errors.js';
 import { needObject, type OpenOptions, settingsOf } from './options.js';
 
@@ -90,7 +90,7 @@ export class BindingPort {
       const { port } = this;
       const room = new Uint8Array(buffer.buffer, buffer.byteOffset + offset, length);
       const gave = (bytesRead: number): void => resolve({ buffer, bytesRead });
-      submit(port.channel.reads, new ReadInto(port, room), gave, reject);
+      submit(port.registration.reads, new ReadInto(port, room), gave, reject);
     });
   }
 
@@ -99,8 +99,8 @@ export class BindingPort {
     return new Promise((resolve, reject) => {
       needBuffer(buffer);
       if (!this.isOpen) throw notOpen();
-      const { channel, transport } = this.port;
-      submit(channel.writes, writeOf(transport, buffer), resolve, reject);
+      const { registration, transport } = this.port;
+      submit(registration.writes, writeOf(transport, buffer), resolve, reject);
     });
   }
 
@@ -160,16 +160,16 @@ inspectAs(BindingPort.prototype, 'BindingPort', ({ openOptions, isOpen }) => ({
 }));
 
 function submit<A>(
-  lane: TransferLane,
-  transfer: Transfer<A>,
+  lane: OperationLane,
+  operation: Operation<A>,
   resolve: (value: A) => void,
   reject: (error: unknown) => void,
 ): void {
-  const caller = callerOf(resolve, (error) => reject(marked(error)));
+  const caller = completionOf(resolve, (error) => reject(marked(error)));
   try {
-    if (!courier.mayShortcut()) lane.submit(transfer, caller);
+    if (!courier.mayShortcut()) lane.submit(operation, caller);
     else {
-      const result = lane.submitOrFinish(transfer, caller);
+      const result = lane.submitOrFinish(operation, caller);
       if (result !== WAIT) resolve(result as A);
     }
   } catch (error) {

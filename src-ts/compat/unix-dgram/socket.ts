@@ -4,9 +4,9 @@ import { captureContext } from '../../effect/async-context.js';
 import { inspectAs } from '../../effect/inspect.js';
 import { type SystemError, tidepollError } from '../../errors.js';
 import { NATIVE_WOULD_BLOCK } from '../../native.js';
-import type { DatagramInbox } from '../../net/datagram-inbox.js';
-import { DatagramLink } from '../../net/datagram-link.js';
-import { lineageOf } from '../../runtime/runtime.js';
+import { CallbackDatagramSocket } from '../../net/callback-datagram-socket.js';
+import type { DatagramReceiver } from '../../net/datagram-receiver.js';
+import { handleOf } from '../../runtime/runtime.js';
 import { defaultRuntime } from '../../systems/default.js';
 
 /** Where a message came from. */
@@ -53,7 +53,7 @@ export class Socket extends EventEmitter<Events> {
   /** True once `connect` has succeeded. */
   connected: true | undefined = undefined;
   /** @internal */
-  private readonly link: DatagramLink;
+  private readonly socket: CallbackDatagramSocket;
 
   /** @internal */
   constructor() {
@@ -63,15 +63,15 @@ export class Socket extends EventEmitter<Events> {
     }
     const context = captureContext();
     try {
-      this.link = new DatagramLink(lineageOf(defaultRuntime()), {
-        arrived: (inbox) => context.runInAsyncScope(this.deliver, this, inbox),
+      this.socket = new CallbackDatagramSocket(handleOf(defaultRuntime()), {
+        arrived: (receiver) => context.runInAsyncScope(this.deliver, this, receiver),
         writable: () => context.runInAsyncScope(() => this.emit('writable')),
         failed: (error) => context.runInAsyncScope(() => this.emit('error', translated(error))),
       });
     } catch (error) {
       throw translated(error as SystemError);
     }
-    this.fd = this.link.descriptor;
+    this.fd = this.socket.descriptor;
   }
 
   static {
@@ -80,14 +80,14 @@ export class Socket extends EventEmitter<Events> {
 
   /** Gives the socket a path, and emits `listening` or `error`. */
   bind(path: string): void {
-    const status = this.link.bind(path);
+    const status = this.socket.bind(path);
     if (status < 0) this.emit('error', failure(status, 'bind'));
     else this.emit('listening');
   }
 
   /** Makes the socket at `path` the peer, and emits `connect` or `error`. */
   connect(path: string): void {
-    const status = this.link.connect(path);
+    const status = this.socket.connect(path);
     if (status < 0) this.emit('error', failure(status, 'connect'));
     else {
       this.connected = true;
@@ -109,7 +109,7 @@ export class Socket extends EventEmitter<Events> {
     const whole = typeof offset !== 'number' && length === undefined;
     const bytes = whole ? toBytes(message) : part(toBytes(message), offset ?? 0, length);
     const status =
-      whole || this.connected ? this.link.send(bytes) : this.link.sendTo(bytes, path as string);
+      whole || this.connected ? this.socket.send(bytes) : this.socket.sendTo(bytes, path as string);
     const callback = whole ? offset : last;
     if (typeof callback === 'function') {
       if (status >= 0) callback();
@@ -125,30 +125,30 @@ export class Socket extends EventEmitter<Events> {
 
   /** Closes the socket now. It emits nothing, and leaves the socket's file. */
   close(): void {
-    this.link.close();
+    this.socket.close();
     this.fd = -1;
   }
 
   /** Lets the socket keep the process alive, as it does at first. */
   ref(): this {
-    this.link.keepAlive(true);
+    this.socket.keepAlive(true);
     return this;
   }
 
   /** Lets the process end while the socket is open. */
   unref(): this {
-    this.link.keepAlive(false);
+    this.socket.keepAlive(false);
     return this;
   }
 
   /** @internal */
-  private deliver(inbox: DatagramInbox): void {
-    for (let message = inbox.next(); message !== undefined; message = inbox.next()) {
+  private deliver(receiver: DatagramReceiver): void {
+    for (let message = receiver.next(); message !== undefined; message = receiver.next()) {
       const listeners = this.listenerCount('message');
       this.emit('message', message, {
         size: message.length,
         address: {},
-        path: inbox.sender ?? null,
+        path: receiver.sender ?? null,
       });
       // A listener that has left may be back once its promise has run, as with `await once(…)`.
       if (this.listenerCount('message') < listeners) return;

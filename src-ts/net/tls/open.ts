@@ -5,7 +5,7 @@ import { type IO, type Unmask, withFiber } from '../../effect/io.js';
 import { Resource } from '../../effect/resource.js';
 import { Scope } from '../../effect/scope.js';
 import { invalidArgument } from '../../errors.js';
-import { transferOf } from '../../transfer/transfer.js';
+import { operationOf } from '../../io/operation.js';
 import type { Address } from '../address.js';
 import { listen } from '../bind.js';
 import { type ConnectOptions, connect } from '../connect.js';
@@ -14,7 +14,6 @@ import { registerOrClose } from '../endpoint.js';
 import { BIND_OPTIONS } from '../options.js';
 import { LOCATION_OPTIONS } from '../resolve.js';
 import { Socket } from '../socket.js';
-import { needsHost } from './channel.js';
 import { Lobby, TlsListener } from './listener.js';
 import {
   CLIENT_OPTIONS,
@@ -24,6 +23,7 @@ import {
   type TlsClientOptions,
   type TlsListenOptions,
 } from './options.js';
+import { needsHost } from './registration.js';
 import { clientSide, type Side, serverSide } from './sides.js';
 import { secure, type TlsSocket } from './socket.js';
 
@@ -34,7 +34,7 @@ function hosted<E extends { readonly close: IO<void> }>(
   acquire: (unmask: Unmask) => IO<E>,
 ): Resource<E> {
   const checkHost = withFiber((fiber) => {
-    if (fiber.lineage.blocksHost) throw needsHost();
+    if (fiber.runtimeHandle.blocksHost) throw needsHost();
   });
   return Resource.makeFull(
     (unmask) => checkHost.flatMap(() => acquire(unmask)),
@@ -80,7 +80,7 @@ export function startTls<A extends Address>(
       throw invalidArgument('socket', 'a plain stream socket of tidepoll/net', socket);
     }
     const side = sideOf(options);
-    const earlierWrites = socket.channel.writes.perform(transferOf(() => undefined));
+    const earlierWrites = socket.registration.writes.perform(operationOf(() => undefined));
     return unmask(earlierWrites)
       .flatMap(() => moveToNewSocket(socket))
       .flatMap((plain) => secure(plain, side, unmask, false));

@@ -19,8 +19,8 @@ export interface HandshakeListener {
 export interface Side {
   /** The milliseconds that a handshake may take. */
   readonly timeout: number;
-  /** Begins a handshake. `wire` carries the encrypted bytes. */
-  begin(wire: Duplex, listener: HandshakeListener): void;
+  /** Begins a handshake. `ciphertext` carries the encrypted bytes. */
+  begin(ciphertext: Duplex, listener: HandshakeListener): void;
 }
 
 const DEFAULT_TIMEOUT = 120_000;
@@ -44,8 +44,8 @@ export function clientSide(options: TlsClientOptions, host: string | undefined):
   };
   return {
     timeout,
-    begin(wire, listener) {
-      const socket: TLSSocket = connect({ ...settings, socket: wire });
+    begin(ciphertext, listener) {
+      const socket: TLSSocket = connect({ ...settings, socket: ciphertext });
       socket.once('secureConnect', () => listener.secured(socket));
       socket.on('session', (session) => listener.resumable(session));
       socket.on('error', (error) => listener.failed(error));
@@ -82,15 +82,15 @@ export function serverSide(options: TlsServerOptions): Side {
   const server = makeServer();
   return {
     timeout,
-    begin(wire, listener) {
-      // The server's events do not say which wire they are about, so each wire gets its own `emit`.
+    begin(ciphertext, listener) {
+      // The server's events do not say which ciphertext they are about, so each ciphertext gets its own `emit`.
       // Bun's server is bound to itself, and would bypass that of a view.
       const view = process.versions.bun === undefined ? Object.create(server) : makeServer();
       view.emit = (event: string, first: unknown, socket: TLSSocket) => {
         if (event === 'secureConnection') listener.secured(first as TLSSocket);
         else if (event === 'tlsClientError') listener.failed(refusalOf(socket) ?? first);
       };
-      Reflect.apply(server.emit, view, ['connection', wire]);
+      Reflect.apply(server.emit, view, ['connection', ciphertext]);
     },
   };
 }

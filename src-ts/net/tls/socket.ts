@@ -1,8 +1,8 @@
 import type * as tls from 'node:tls';
 import { inspectAs } from '../../effect/inspect.js';
 import { IO, type Unmask, withFiber } from '../../effect/io.js';
+import { operationOf } from '../../io/operation.js';
 import { ByteStream } from '../../stream/byte-stream.js';
-import { transferOf } from '../../transfer/transfer.js';
 import type { Address, InetAddress } from '../address.js';
 import type { SocketOptions } from '../options.js';
 import type { Socket } from '../socket.js';
@@ -20,7 +20,7 @@ export class TlsSocket<A extends Address = InetAddress> extends ByteStream {
 
   /** @internal */
   constructor(plain: Socket<A>, transport: TlsTransport) {
-    super(transport, transport.channel);
+    super(transport, transport.registration);
     this.plain = plain;
     this.engine = transport.engine as tls.TLSSocket;
   }
@@ -63,7 +63,7 @@ export class TlsSocket<A extends Address = InetAddress> extends ByteStream {
 
   /** Whether the connection was closed. */
   get closed(): boolean {
-    return this.transport.channel.released || this.plain.closed;
+    return this.transport.registration.released || this.plain.closed;
   }
 
   /**
@@ -72,13 +72,13 @@ export class TlsSocket<A extends Address = InetAddress> extends ByteStream {
    */
   get close(): IO<void> {
     const { plain, transport } = this;
-    const takeLeave = withFiber((fiber) => fiber.lineage.blocksHost).flatMap((blocksHost) =>
+    const takeLeave = withFiber((fiber) => fiber.runtimeHandle.blocksHost).flatMap((blocksHost) =>
       blocksHost ? IO.unit : IO.async<void>((resolve) => transport.takeLeave(resolve)),
     );
     return IO.uncancelable(() =>
-      transport.channel.released
+      transport.registration.released
         ? IO.unit
-        : transport.channel
+        : transport.registration
             .release(() => {})
             .flatMap(() => takeLeave)
             .guarantee(discard(plain, transport)),
@@ -144,15 +144,15 @@ export function secure<A extends Address>(
 ): IO<TlsSocket<A>> {
   return IO.defer(() => {
     const transport = new TlsTransport(plain.stream);
-    const { channel } = transport;
+    const { registration } = transport;
     const handshake = IO.defer(() => {
-      channel.keepAlive(!background, !background);
+      registration.keepAlive(!background, !background);
       transport.begin(side);
-      return channel.reads.perform(transferOf(() => transport.handshake()));
+      return registration.reads.perform(operationOf(() => transport.handshake()));
     });
     return unmask(handshake)
       .map(() => {
-        channel.keepAlive(true, true);
+        registration.keepAlive(true, true);
         return new TlsSocket(plain, transport);
       })
       .guaranteeCase(({ tag }) => (tag === 'succeeded' ? IO.unit : discard(plain, transport)));

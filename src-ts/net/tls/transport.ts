@@ -1,12 +1,12 @@
 import type { TLSSocket } from 'node:tls';
+import { type Unfinished, WAIT } from '../../io/operation.js';
 import { NATIVE_WOULD_BLOCK } from '../../native.js';
 import { clearHostTimeout, type HostTimer, setHostTimeout } from '../../runtime/host-timers.js';
 import type { ByteStream } from '../../stream/byte-stream.js';
 import type { Transport } from '../../stream/transport.js';
-import { type Unfinished, WAIT } from '../../transfer/transfer.js';
-import { TlsChannel } from './channel.js';
+import { type CiphertextOwner, CiphertextStream } from './ciphertext-stream.js';
+import { TlsRegistration } from './registration.js';
 import type { HandshakeListener, Side } from './sides.js';
-import { Wire, type WireOwner } from './wire.js';
 
 /** With this much decrypted and unread, the socket is left alone, and the peer is held back. */
 const READ_AHEAD = 16 * 1024;
@@ -14,7 +14,7 @@ const READ_AHEAD = 16 * 1024;
 /** The most that is encrypted ahead of the kernel. */
 const MAX_WRITE = 64 * 1024;
 
-/** What one record holds. `node:tls` hands a record to the wire in one piece. */
+/** What one record holds. `node:tls` hands a record to the ciphertext in one piece. */
 const RECORD = 16 * 1024;
 
 /** Boxed, because a user's callback can throw anything. */
@@ -23,14 +23,14 @@ interface Failure {
 }
 
 /** TLS over another stream, as calls that never block. `node:tls` works between the calls. */
-export class TlsTransport implements Transport, WireOwner, HandshakeListener {
+export class TlsTransport implements Transport, CiphertextOwner, HandshakeListener {
   readonly name = undefined;
   readonly keepsBounds = false;
-  readonly channel: TlsChannel;
+  readonly registration: TlsRegistration;
   /** Set once the handshake has succeeded. */
   engine: TLSSocket | undefined = undefined;
   session: Buffer | undefined = undefined;
-  private readonly wire: Wire;
+  private readonly ciphertext: CiphertextStream;
   private timer: HostTimer | undefined = undefined;
   private readonly decrypted: Buffer[] = [];
   private decryptedBytes = 0;
@@ -44,8 +44,8 @@ export class TlsTransport implements Transport, WireOwner, HandshakeListener {
   private writeFailure: Failure | undefined = undefined;
 
   constructor(private readonly plain: ByteStream) {
-    this.channel = new TlsChannel(plain.channel);
-    this.wire = new Wire(plain, this);
+    this.registration = new TlsRegistration(plain.registration);
+    this.ciphertext = new CiphertextStream(plain, this);
   }
 
   get hungry(): boolean {
@@ -59,14 +59,14 @@ export class TlsTransport implements Transport, WireOwner, HandshakeListener {
       this.failed(nodeError('ERR_TLS_HANDSHAKE_TIMEOUT', message));
     }, side.timeout);
     this.timer.unref();
-    this.wire.once('end', () => {
+    this.ciphertext.once('end', () => {
       if (this.engine !== undefined) return;
       this.failed(nodeError('ECONNRESET', 'the peer hung up during the TLS handshake'));
     });
-    side.begin(this.wire, this);
+    side.begin(this.ciphertext, this);
   }
 
-  /** The attempt of a transfer that waits for the handshake. */
+  /** The attempt of an operation that waits for the handshake. */
   handshake(): undefined | Unfinished {
     if (this.engine !== undefined) return undefined;
     if (this.readFailure !== undefined) throw this.readFailure.error;
@@ -80,14 +80,14 @@ export class TlsTransport implements Transport, WireOwner, HandshakeListener {
     engine.on('data', (chunk: Buffer) => this.receive(chunk));
     engine.on('end', () => {
       this.inputEnded = true;
-      this.channel.reads.notify();
+      this.registration.reads.notify();
     });
     engine.on('error', (error) => this.failed(error));
     engine.on('close', () => {
       if (this.inputEnded && this.outputEnded) return;
       this.failed(nodeError('ECONNRESET', 'the TLS connection was broken off'));
     });
-    this.channel.reads.notify();
+    this.registration.reads.notify();
   }
 
   resumable(session: Buffer): void {
@@ -100,7 +100,7 @@ export class TlsTransport implements Transport, WireOwner, HandshakeListener {
       // What was decrypted before the failure is read before it. Each `read` emits its chunk.
       while (this.engine?.read());
       this.readFailure = { error };
-      this.channel.reads.notify();
+      this.registration.reads.notify();
     }
     this.writeFailed(error);
   }
@@ -111,7 +111,7 @@ export class TlsTransport implements Transport, WireOwner, HandshakeListener {
 
   writeFailed(error: unknown): void {
     this.writeFailure ??= { error };
-    this.channel.writes.notify();
+    this.registration.writes.notify();
   }
 
   read(buffer: Uint8Array): number {
@@ -119,7 +119,7 @@ export class TlsTransport implements Transport, WireOwner, HandshakeListener {
     if (this.inputEnded) return 0;
     if (this.readFailure !== undefined) throw this.readFailure.error;
     // Not after `take`: the socket's read may go through the very buffer that was filled.
-    this.wire.pull();
+    this.ciphertext.pull();
     return NATIVE_WOULD_BLOCK;
   }
 
@@ -131,11 +131,11 @@ export class TlsTransport implements Transport, WireOwner, HandshakeListener {
     // Only while it is idle does `node:tls` encrypt at once, and let go of the caller's bytes.
     if (this.flush() < 0 || this.busy) return NATIVE_WOULD_BLOCK;
     const count = Math.min(length, MAX_WRITE);
-    const before = this.wire.sentAtOnce;
+    const before = this.ciphertext.sentAtOnce;
     this.busy = this.unsent = true;
     this.engine?.write(count < bytes.length ? bytes.subarray(0, count) : bytes, this.sent);
     // Its report takes a turn of the host's loop, which a reply need not wait for.
-    if (count <= RECORD && this.wire.sentAtOnce - before > count) this.unsent = false;
+    if (count <= RECORD && this.ciphertext.sentAtOnce - before > count) this.unsent = false;
     return count;
   }
 
@@ -159,7 +159,7 @@ export class TlsTransport implements Transport, WireOwner, HandshakeListener {
     else {
       if (!this.outputEnded) this.engine.end();
       this.outputEnded = true;
-      this.wire.whenAtRest(callback);
+      this.ciphertext.whenAtRest(callback);
     }
   }
 
@@ -169,19 +169,19 @@ export class TlsTransport implements Transport, WireOwner, HandshakeListener {
     this.decrypted.length = this.decryptedBytes = 0;
     this.inputEnded = this.outputEnded = true;
     this.engine?.destroy();
-    this.wire.destroy();
+    this.ciphertext.destroy();
   }
 
   private readonly sent = (error?: Error | null): void => {
     this.busy = this.unsent = false;
     if (error) this.writeFailed(error);
-    else this.channel.writes.notify();
+    else this.registration.writes.notify();
   };
 
   private receive(chunk: Buffer): void {
     this.decrypted.push(chunk);
     this.decryptedBytes += chunk.length;
-    this.channel.reads.notify();
+    this.registration.reads.notify();
   }
 
   private take(buffer: Uint8Array): number {

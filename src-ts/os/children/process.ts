@@ -1,9 +1,9 @@
 import { constants } from 'node:os';
 import { IO } from '../../effect/io.js';
 import { systemError } from '../../errors.js';
+import { operationOf, type Unfinished, WAIT } from '../../io/operation.js';
+import type { Registration } from '../../io/registration.js';
 import { NATIVE_WOULD_BLOCK } from '../../native.js';
-import type { Channel } from '../../transfer/channel.js';
-import { transferOf, type Unfinished, WAIT } from '../../transfer/transfer.js';
 import type { NativeProcess } from './command.js';
 
 /** How a child ended. As in `node:child_process`, one of the two is `null`. */
@@ -29,7 +29,7 @@ export class Process {
   constructor(
     private readonly native: NativeProcess,
     readonly pid: number,
-    private readonly bell: Channel,
+    private readonly bell: Registration,
   ) {}
 
   get running(): boolean {
@@ -50,7 +50,7 @@ export class Process {
     const known = IO.delay(() => this.reap() as ChildExit);
     // The bell is released once the end is known, which may be before this waiter's turn.
     const waiting = this.bell.reads
-      .perform(transferOf(() => this.reap()))
+      .perform(operationOf(() => this.reap()))
       .handleErrorWith((error) => (this.running ? IO.raiseError(error) : known));
     return IO.defer(() => (this.running ? waiting : known));
   }

@@ -3,9 +3,9 @@
 import { constants } from 'node:os';
 import { IO } from '../../effect/io.js';
 import { Resource } from '../../effect/resource.js';
+import { runningPoller } from '../../io/file-descriptor-poller.js';
+import { openRegistration } from '../../io/open-registration.js';
 import { native } from '../../native.js';
-import { runningPoller } from '../../readiness/file-descriptor-poller.js';
-import { openChannel } from '../../transfer/open-channel.js';
 import { Child, type ChildStreams } from './child.js';
 import {
   type Command,
@@ -37,8 +37,9 @@ export function start(
     const pid = child.spawn(command.native);
     if (pid < 0) throw startError(pid, command);
 
-    const bell = yield* Resource.make(openChannel(child.bell(), { reads: true }), (channel) =>
-      channel.release(() => {}),
+    const bell = yield* Resource.make(
+      openRegistration(child.bell(), { reads: true }),
+      (registration) => registration.release(() => {}),
     );
     const process = new Process(child, pid, bell);
     const streams = yield* openStreams(child, command);
@@ -70,7 +71,9 @@ function openStreams(child: NativeProcess, { native, size }: Command): Resource<
     if (size !== undefined) {
       const output = take(1);
       const ends = new Ends(`the terminal of ${native.program}`, take(0) ?? output, output);
-      const making = ends.channel.map((channel) => new Terminal(ends, channel, child, size));
+      const making = ends.registration.map(
+        (registration) => new Terminal(ends, registration, child, size),
+      );
       return { terminal: yield* streamResource(ends, making) };
     }
     const streams: ChildStreams = {};
@@ -79,7 +82,7 @@ function openStreams(child: NativeProcess, { native, size }: Command): Resource<
       if (end === undefined) continue;
       const [input, output] = name === 'stdin' ? [end] : [undefined, end];
       const ends = new Ends(`the ${name} of ${native.program}`, input, output);
-      const making = ends.channel.map((channel) => new ChildStream(ends, channel));
+      const making = ends.registration.map((registration) => new ChildStream(ends, registration));
       streams[name] = yield* streamResource(ends, making);
     }
     return streams;

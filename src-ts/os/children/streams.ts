@@ -2,14 +2,14 @@
 import { inspectAs } from '../../effect/inspect.js';
 import { IO } from '../../effect/io.js';
 import { systemError, tidepollError } from '../../errors.js';
+import type { Direction } from '../../io/attempts.js';
+import { AGAIN, operationOf, WAIT } from '../../io/operation.js';
+import type { Registration } from '../../io/registration.js';
 import { NATIVE_WOULD_BLOCK } from '../../native.js';
-import type { Direction } from '../../readiness/attempts.js';
 import { ByteStream } from '../../stream/byte-stream.js';
-import { openFdChannel, SplitChannel } from '../../stream/fd-channel.js';
+import { openFdRegistration, SplitRegistration } from '../../stream/fd-registration.js';
 import { FdTransport, type NativeStream } from '../../stream/fd-transport.js';
 import type { Transport } from '../../stream/transport.js';
-import type { Channel } from '../../transfer/channel.js';
-import { AGAIN, transferOf, WAIT } from '../../transfer/transfer.js';
 import { checkSize, type NativeProcess, type TerminalSize } from './command.js';
 
 /** Linux hands out a pty's output 4 KiB at a time, so after a read of half that more tends to wait. */
@@ -38,16 +38,16 @@ export class Ends implements Transport {
   }
 
   /** Registers with the running system. Run it masked. */
-  get channel(): IO<Channel> {
+  get registration(): IO<Registration> {
     const { input, output } = this;
     if (input === undefined || output === undefined || input === output) {
       const interest = { reads: output !== undefined, writes: input !== undefined };
-      return openFdChannel((input ?? output) as FdTransport, interest);
+      return openFdRegistration((input ?? output) as FdTransport, interest);
     }
-    return openFdChannel(output, { reads: true }).flatMap((reading) =>
-      openFdChannel(input, { writes: true })
+    return openFdRegistration(output, { reads: true }).flatMap((reading) =>
+      openFdRegistration(input, { writes: true })
         .onError(() => reading.release(() => {}))
-        .map((writing) => new SplitChannel(reading, writing, writing.writes)),
+        .map((writing) => new SplitRegistration(reading, writing, writing.writes)),
     );
   }
 
@@ -124,7 +124,7 @@ export class ChildStream extends ByteStream {
   get close(): IO<void> {
     return IO.uncancelable(() => {
       this.transport.closed = true;
-      this.release ??= this.channel.release(() => this.transport.free());
+      this.release ??= this.registration.release(() => this.transport.free());
       return this.release;
     });
   }
@@ -145,12 +145,12 @@ export class ChildStream extends ByteStream {
       if (this.closed) return IO.unit;
       this.transport.closed = true;
       const buffer = Buffer.allocUnsafeSlow(64 * 1024);
-      const discarding = transferOf(() => {
+      const discarding = operationOf(() => {
         const count = this.transport.discard(buffer);
         if (count === NATIVE_WOULD_BLOCK) return WAIT;
         return count > 0 ? AGAIN : undefined;
       });
-      return this.channel.reads.perform(discarding).attempt.void;
+      return this.registration.reads.perform(discarding).attempt.void;
     });
   }
 }
@@ -163,8 +163,8 @@ export class Terminal extends ChildStream {
   private current: TerminalSize;
 
   /** @internal */
-  constructor(ends: Ends, channel: Channel, process: NativeProcess, size: TerminalSize) {
-    super(ends, channel);
+  constructor(ends: Ends, registration: Registration, process: NativeProcess, size: TerminalSize) {
+    super(ends, registration);
     this.process = process;
     this.current = size;
   }

@@ -1,10 +1,10 @@
 import type { Deferred } from '../../effect/deferred.js';
 import { IO } from '../../effect/io.js';
 import { type CodedError, systemError, tidepollError } from '../../errors.js';
+import { backOff } from '../../io/back-off.js';
 import { type Addon, NATIVE_WOULD_BLOCK, native } from '../../native.js';
-import { backOff } from '../../readiness/back-off.js';
 import type { NativeStream } from '../../stream/fd-transport.js';
-import { type NativeErrand, runErrand } from './errand.js';
+import { type BlockingTask, runBlocking } from './blocking-task.js';
 import type { LineSettings } from './settings.js';
 import { disconnected } from './transport.js';
 
@@ -25,7 +25,7 @@ const LONGEST_PAUSE = 250;
 
 /**
  * Everything about a port but its bytes. A driver may wait for the hardware in any of these calls,
- * so each is an errand. Those that change or read the port's state keep their order.
+ * so each is an task. Those that change or read the port's state keep their order.
  */
 export class Control {
   private readonly port: InstanceType<Addon['PortControl']> = new (native().PortControl)();
@@ -43,10 +43,10 @@ export class Control {
     const { path, port } = this;
     // A virtual port may have any name, and is no file in the working folder.
     const fullPath = WINDOWS && !/[\\/]/.test(path) ? `\\\\.\\${path}` : path;
-    return runErrand(
-      (errand) => errand.openPort(fullPath),
-      (opened, errand) => {
-        port.take(errand);
+    return runBlocking(
+      (task) => task.openPort(fullPath),
+      (opened, task) => {
+        port.take(task);
         let status = opened;
         if (status === 0 && lock) status = port.lock();
         if (status === 0) status = port.openStream(stream);
@@ -58,8 +58,8 @@ export class Control {
   /** Closes the port, whose stream has been closed, and waits for the driver to let it go. */
   close(): IO<void> {
     this.closed = true;
-    const closed = runErrand(
-      (errand) => this.port.close(errand),
+    const closed = runBlocking(
+      (task) => this.port.close(task),
       () => {},
     );
     // Not every driver ends a break at the close.
@@ -71,20 +71,20 @@ export class Control {
   }
 
   configure(settings: LineSettings): IO<void> {
-    return this.call('configure', (errand) => {
+    return this.call('configure', (task) => {
       this.baudRate = settings.baudRate;
-      return this.port.configure(errand, settings);
+      return this.port.configure(task, settings);
     }).void;
   }
 
   get actualBaudRate(): IO<number> {
-    return this.call('baudRate', (errand) => this.port.baudRate(errand));
+    return this.call('baudRate', (task) => this.port.baudRate(task));
   }
 
   set({ rts, dtr, break: lineBreak, lowLatency }: Switches): IO<void> {
-    return this.call('setModemLines', (errand) => {
+    return this.call('setModemLines', (task) => {
       this.breaking = lineBreak ?? this.breaking;
-      return this.port.set(errand, rts, dtr, lineBreak, lowLatency);
+      return this.port.set(task, rts, dtr, lineBreak, lowLatency);
     }).void;
   }
 
@@ -94,7 +94,7 @@ export class Control {
   }
 
   get status(): IO<Status> {
-    return this.call('modemLines', (errand) => this.port.status(errand)).map((bits) => ({
+    return this.call('modemLines', (task) => this.port.status(task)).map((bits) => ({
       cts: (bits & 1) !== 0,
       dsr: (bits & 2) !== 0,
       dcd: (bits & 4) !== 0,
@@ -105,7 +105,7 @@ export class Control {
 
   /** Discards what the system holds, in both directions. */
   get discard(): IO<void> {
-    return this.call('flush', (errand) => this.port.discard(errand)).void;
+    return this.call('flush', (task) => this.port.discard(task)).void;
   }
 
   /**
@@ -116,7 +116,7 @@ export class Control {
     const watch = (before: number, stalls: number): IO<unknown> =>
       IO.defer(() => {
         const unsent = this.checked(this.port.unsent(), 'drain');
-        if (unsent === 0) return this.call('drain', (errand) => this.port.drain(errand));
+        if (unsent === 0) return this.call('drain', (task) => this.port.drain(task));
         const sending = Math.min((1000 * BITS_PER_BYTE * unsent) / this.baudRate, LONGEST_PAUSE);
         const stalled = unsent < before ? 0 : stalls + 1;
         return IO.sleep(Math.max(sending, backOff(stalled))).flatMap(() => watch(unsent, stalled));
@@ -132,8 +132,8 @@ export class Control {
     );
   }
 
-  private call(name: string, start: (errand: NativeErrand) => number): IO<number> {
-    return runErrand(start, (outcome) => this.checked(outcome, name));
+  private call(name: string, start: (task: BlockingTask) => number): IO<number> {
+    return runBlocking(start, (outcome) => this.checked(outcome, name));
   }
 
   private checked(outcome: number, name: string): number {

@@ -1,6 +1,6 @@
 import type { IO } from '../../effect/io.js';
 import { systemError } from '../../errors.js';
-import { runErrand } from './errand.js';
+import { runBlocking } from './blocking-task.js';
 
 /** A serial port that the system knows of. What it does not know is `undefined`. */
 export interface SerialPortInfo {
@@ -29,11 +29,11 @@ const sortable = ({ path }: SerialPortInfo): string =>
   path.replace(/\d+/g, (digits) => digits.padStart(10, '0'));
 
 /** @internal */
-export const listing: IO<SerialPortInfo[]> = runErrand(
-  (errand) => errand.listPorts(),
-  (status, errand) => {
+export const listing: IO<SerialPortInfo[]> = runBlocking(
+  (task) => task.listPorts(),
+  (status, task) => {
     if (status < 0) throw systemError(status, 'list', 'the serial ports');
-    const ports = errand.ports().map((port) => ({
+    const ports = task.ports().map((port) => ({
       path: port.path,
       manufacturer: port.manufacturer,
       product: port.product,

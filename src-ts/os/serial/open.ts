@@ -45,7 +45,7 @@ export function openPort(
     yield* control.open(stream, lock);
     yield* control.configure(settings);
     const transport = new PortTransport(stream, path);
-    const channel = yield* registered(transport, { reads: true, writes: true });
-    return new SerialPort(transport, channel, control, options, yield* Semaphore.make(1));
+    const registration = yield* registered(transport, { reads: true, writes: true });
+    return new SerialPort(transport, registration, control, options, yield* Semaphore.make(1));
   });
 }

@@ -2,7 +2,7 @@ import { checkChoice, checkDuration, checkOptions } from '../../checks.js';
 import { inspectAs } from '../../effect/inspect.js';
 import { IO } from '../../effect/io.js';
 import type { Semaphore } from '../../effect/semaphore.js';
-import type { Channel } from '../../transfer/channel.js';
+import type { Registration } from '../../io/registration.js';
 import { DeviceStream } from '../device.js';
 import type { Control } from './control.js';
 import { lineSettings, SERIAL_OPTIONS, type SerialOptions } from './settings.js';
@@ -47,12 +47,12 @@ export class SerialPort extends DeviceStream {
   /** @internal */
   constructor(
     transport: PortTransport,
-    channel: Channel,
+    registration: Registration,
     control: Control,
     options: SerialOptions,
     configuring: Semaphore,
   ) {
-    super(transport, channel);
+    super(transport, registration);
     this.control = control;
     this.options = options;
     this.configuring = configuring;

@@ -1,6 +1,6 @@
 import { type CodedError, systemError, tidepollError } from '../../errors.js';
+import type { Direction } from '../../io/attempts.js';
 import { NATIVE_WOULD_BLOCK } from '../../native.js';
-import type { Direction } from '../../readiness/attempts.js';
 import { FdTransport } from '../../stream/fd-transport.js';
 
 /** The error of a port that has gone. */
@@ -8,7 +8,7 @@ export function disconnected(path: string, cause?: Error): CodedError {
   return tidepollError('DISCONNECTED', `${path} was unplugged or has hung up`, cause);
 }
 
-/** A serial line has no end, and its transfers fail in no way but by its going. */
+/** A serial line has no end, and its operations fail in no way but by its going. */
 export class PortTransport extends FdTransport {
   override read(buffer: Uint8Array): number {
     const count = super.read(buffer);

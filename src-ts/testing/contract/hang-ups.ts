@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import type { CodedError } from '../../errors.js';
-import { registerFileDescriptor } from '../../readiness/file-descriptor-poller.js';
+import { registerFileDescriptor } from '../../io/file-descriptor-poller.js';
 import {
   bind,
   connect,

@@ -3,7 +3,7 @@ import { type Either, left, right } from '../../effect/either.js';
 import type { Fiber } from '../../effect/fiber.js';
 import { IO } from '../../effect/io.js';
 import type { CodedError } from '../../errors.js';
-import type { FileDescriptorPollHandle } from '../../readiness/file-descriptor-poller.js';
+import type { FileDescriptorPollHandle } from '../../io/file-descriptor-poller.js';
 import { receive } from './descriptors.js';
 
 /** Long enough for the loop to poll, and for a helper thread to pass an event on. */

@@ -1,12 +1,12 @@
 import assert from 'node:assert/strict';
 import { left, right } from '../../effect/either.js';
 import { IO } from '../../effect/io.js';
-import { done } from '../../readiness/attempts.js';
+import { done } from '../../io/attempts.js';
 import {
   FileDescriptorPoller,
   type FileDescriptorPollHandle,
   registerFileDescriptor,
-} from '../../readiness/file-descriptor-poller.js';
+} from '../../io/file-descriptor-poller.js';
 import type { PollingSystem } from '../../runtime/polling-system.js';
 import { isBlocking, send } from './descriptors.js';
 import { failureOf, reading, settle } from './operation.js';

@@ -7,7 +7,7 @@ import { Worker } from 'node:worker_threads';
 import { MAX_INT } from '../../checks.js';
 import { IO } from '../../effect/io.js';
 import { Resource } from '../../effect/resource.js';
-import { registerFileDescriptor } from '../../readiness/file-descriptor-poller.js';
+import { registerFileDescriptor } from '../../io/file-descriptor-poller.js';
 import { connect, connected, send } from './descriptors.js';
 import { reading, writing } from './operation.js';
 import {

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { writeFileSync } from 'node:fs';
 import { devNull } from 'node:os';
 import { IO } from '../../effect/io.js';
-import { registerFileDescriptor } from '../../readiness/file-descriptor-poller.js';
+import { registerFileDescriptor } from '../../io/file-descriptor-poller.js';
 import { flood, isBlocking, receive, send } from './descriptors.js';
 import { failureOf, Operation, reading, settle, writing } from './operation.js';
 import { registerOwn } from './own-socket.js';

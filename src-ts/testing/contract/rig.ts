@@ -6,7 +6,7 @@ import {
   type FileDescriptorPoller,
   type FileDescriptorPollHandle,
   registerFileDescriptor,
-} from '../../readiness/file-descriptor-poller.js';
+} from '../../io/file-descriptor-poller.js';
 import type { PollingSystem } from '../../runtime/polling-system.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import { createRuntime } from '../../systems/default.js';

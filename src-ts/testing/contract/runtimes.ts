@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { IO } from '../../effect/io.js';
-import { registerFileDescriptor } from '../../readiness/file-descriptor-poller.js';
+import { registerFileDescriptor } from '../../io/file-descriptor-poller.js';
 import { send } from './descriptors.js';
 import { failureOf, reading } from './operation.js';
 import { type Case, type Mode, READS, type Rig, WRITES } from './rig.js';

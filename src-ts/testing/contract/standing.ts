@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { writeSync } from 'node:fs';
 import type { CodedError } from '../../errors.js';
-import { registerFileDescriptor } from '../../readiness/file-descriptor-poller.js';
+import { registerFileDescriptor } from '../../io/file-descriptor-poller.js';
 import { bind, connect, keepErrors, portOf, send } from './descriptors.js';
 import { failureOf, reading, writing } from './operation.js';
 import { type Case, effectCase, READS, WRITES } from './rig.js';

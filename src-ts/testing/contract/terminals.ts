@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import type { IO } from '../../effect/io.js';
 import type { CodedError } from '../../errors.js';
-import { registerFileDescriptor } from '../../readiness/file-descriptor-poller.js';
+import { registerFileDescriptor } from '../../io/file-descriptor-poller.js';
 import { send } from './descriptors.js';
 import { reading } from './operation.js';
 import { type Case, effectCase, READS, type Rig, type Steps, WINDOWS } from './rig.js';

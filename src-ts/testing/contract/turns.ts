@@ -5,7 +5,7 @@ import { Dispatcher } from '../../effect/dispatcher.js';
 import { right } from '../../effect/either.js';
 import { IO } from '../../effect/io.js';
 import type { CodedError } from '../../errors.js';
-import { registerFileDescriptor } from '../../readiness/file-descriptor-poller.js';
+import { registerFileDescriptor } from '../../io/file-descriptor-poller.js';
 import { flood, receive, send } from './descriptors.js';
 import { failureOf, Operation, reading, settle, until, writing } from './operation.js';
 import { BOTH, type Case, effectCase, READS } from './rig.js';

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { type Either, left, right } from '../../effect/either.js';
 import { IO } from '../../effect/io.js';
+import { registerFileDescriptor } from '../../io/file-descriptor-poller.js';
 import { read, WOULD_BLOCK, write } from '../../os/descriptors.js';
-import { registerFileDescriptor } from '../../readiness/file-descriptor-poller.js';
 import { flood, receive, send, sendWithDescriptor } from './descriptors.js';
 import { Operation, reading, settle, until, writing } from './operation.js';
 import { BOTH, type Case, effectCase, READS, WINDOWS, WRITES } from './rig.js';

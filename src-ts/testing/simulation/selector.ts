@@ -1,6 +1,6 @@
 import { clearImmediate, setImmediate } from 'node:timers';
-import type { Interest } from '../../readiness/file-descriptor-poller.js';
-import type { ReadinessListener, Selector, Watch } from '../../readiness/selector.js';
+import type { Interest } from '../../io/file-descriptor-poller.js';
+import type { ReadinessListener, Selector, Watch } from '../../io/selector.js';
 import type { Chance } from './chance.js';
 import type { FileTable, OpenFile, Way } from './files.js';
 import type { SimulationOptions } from './simulation.js';

@@ -1,7 +1,7 @@
 import { checkBytes, checkChoice, checkOptions, checkReadBuffer } from '../../checks.js';
 import { invalidArgument, tidepollError } from '../../errors.js';
-import { Outlook, Probe } from '../../readiness/probe.js';
-import type { ReadinessTable } from '../../readiness/readiness-table.js';
+import { Outlook, Probe } from '../../io/probe.js';
+import type { Registry } from '../../io/registry.js';
 import type { PollingSystem } from '../../runtime/polling-system.js';
 import { selectorSystem } from '../../systems/selector-system.js';
 import { Chance } from './chance.js';
@@ -92,7 +92,7 @@ export class Simulation {
     this.world.files.close(fd);
   }
 
-  /** Whether a transfer would return at once. */
+  /** Whether an operation would return at once. */
   isReady(fd: number, direction: 'read' | 'write'): boolean {
     checkChoice('direction', direction, WAYS);
     return this.world.files.get(fd, 'isReady').isReady(direction);
@@ -138,10 +138,10 @@ export class Simulation {
     return this.selector;
   }
 
-  private makeSystem(): PollingSystem<ReadinessTable<SimulatedSelector>> {
+  private makeSystem(): PollingSystem<Registry<SimulatedSelector>> {
     const { world } = this;
     const base = selectorSystem('simulated', () => this.openSelector()) as PollingSystem<
-      ReadinessTable<SimulatedSelector>
+      Registry<SimulatedSelector>
     >;
     const probe: Probe = {
       outlook: (fd, direction) =>

@@ -1,0 +1,190 @@
+import { captureContext } from '../../effect/async-context.js';
+import type { SystemError } from '../../errors.js';
+import { courier } from '../../io/courier.js';
+import type { Operation } from '../../io/operation.js';
+import type { Address } from '../../net/address.js';
+import type { Socket } from '../../net/socket.js';
+import { nextTick, setHostImmediate } from '../../runtime/host-timers.js';
+import { partsOf, type Queued } from '../../stream/adapted-duplex.js';
+import type { ByteStream } from '../../stream/byte-stream.js';
+import type { Done } from '../../stream/duplex-adapter.js';
+import { ConnectionAdapter } from '../../streams/connection-adapter.js';
+import type { OpenStream } from '../../streams/open-descriptor.js';
+import type { Destination } from './destination.js';
+import { type Client, Dialer } from './dialer.js';
+import { callFailed, coded, errnoOf, socketClosed, translated } from './errors.js';
+import type { OnRead } from './onread.js';
+import { MAX_REPLY, Reply } from './replies.js';
+
+const NO_DELAY = { noDelay: true };
+const DELAY = { noDelay: false };
+
+/** Node.js 20 tells a write that a destroy cut short that it succeeded, and its programs expect that. */
+const REPORTS_CANCELED = Number.parseInt(process.versions.node, 10) > 20;
+
+/** The server that accepted a socket. */
+export interface Home {
+  left(): void;
+}
+
+/** The state of a `net.Socket`, through any number of connections. */
+export class SocketAdapter extends ConnectionAdapter implements Client {
+  declare readonly stream: Client['stream'] & { connecting: boolean };
+  home: Home | undefined = undefined;
+  onread: OnRead | undefined = undefined;
+  /** Whether it is connecting or connected, and whether that is over TCP. */
+  kind: 'tcp' | 'other' | undefined = undefined;
+  private opened: OpenStream | undefined = undefined;
+  private dialer: Dialer | undefined = undefined;
+  reply: Reply | undefined = undefined;
+  /** Whether the stream is inside `uncork`. */
+  uncorking = false;
+
+  dial(destination: Destination | undefined, path: string): void {
+    this.begin(destination !== undefined);
+    this.stream.connecting = true;
+    this.touch();
+    this.dialer = new Dialer(this, destination);
+    this.dialer.start(path);
+  }
+
+  /** Takes a connection that is open already, with the value that `TCP_NODELAY` has on it. */
+  adopt(opened: OpenStream, socket: Socket<Address> | undefined, noDelay?: boolean): void {
+    if (this.kind === undefined) this.begin(socket?.own.isTcp ?? false);
+    this.opened = opened;
+    this.socket = socket;
+    this.attach(opened.stream);
+    if (noDelay === undefined) this.hint(this.options);
+    else this.options = noDelay ? NO_DELAY : DELAY;
+  }
+
+  connected(socket: Socket<Address>): void {
+    const { stream } = this;
+    this.dialer = undefined;
+    stream.connecting = false;
+    this.adopt(socket, socket);
+    this.touch();
+    try {
+      stream.emit('connect');
+      stream.emit('ready');
+    } finally {
+      if (this.wantsBytes) this.read();
+      else if (!stream.isPaused()) stream.read(0);
+    }
+  }
+
+  override write(data: Uint8Array | readonly Uint8Array[], done: Done): void {
+    const { stream } = this;
+    if (this.bytes !== undefined) super.write(data, done);
+    else if (!stream.connecting) done(socketClosed());
+    else {
+      const length = [data].flat().reduce((sum, part) => sum + part.length, 0);
+      this.bytesWritten += length;
+      const abandon = (): void => {
+        stream.off('connect', send);
+        const message = 'Socket closed before the connection was established';
+        done(coded(Error, 'ERR_SOCKET_CLOSED_BEFORE_CONNECTION', message));
+      };
+      const send = (): void => {
+        stream.off('close', abandon);
+        this.bytesWritten -= length;
+        this.write(data, done);
+      };
+      stream.once('connect', send).once('close', abandon);
+    }
+  }
+
+  /** Writes a part of an HTTP response. */
+  respond(writes: readonly Queued[], done: Done): void {
+    const parts = partsOf(writes);
+    const length = parts.reduce((sum, part) => sum + part.length, 0);
+    if (!courier.isCrowded || length > MAX_REPLY) {
+      this.write(parts, done);
+      return;
+    }
+    const isOwn = parts.length === 1 && writes.every(({ chunk }) => chunk !== parts[0]);
+    this.reply = new Reply(this, isOwn ? (parts[0] as Uint8Array) : Buffer.concat(parts), done);
+  }
+
+  override end(done: Done): void {
+    if (this.stream.connecting) this.stream.once('connect', () => this.end(done));
+    else if (this.bytes === undefined) done();
+    // Node.js leaves a broken connection for the reads to report.
+    else super.end(() => done());
+  }
+
+  reset(): void {
+    this.hint({ linger: 0 });
+    this.stream.destroy();
+  }
+
+  /** Only with `onread` does this stop the reads. Otherwise they fill the stream's buffer. */
+  pause(): void {
+    if (this.onread === undefined) return;
+    this.onread.isPaused = true;
+    this.wantsBytes = false;
+    this.cancel();
+  }
+
+  resume(): void {
+    if (this.onread === undefined) return;
+    this.onread.isPaused = false;
+    this.read();
+  }
+
+  destroy(error: Error | null, done: Done): void {
+    const { stream, context, kind, home } = this;
+    this.sendHeldBack();
+    const answerWrite = this.detach();
+    stream.connecting = false;
+    this.dialer?.cancel();
+    this.opened?.closeNow();
+    this.dialer = this.opened = this.socket = this.knownLocal = this.kind = this.home = undefined;
+    done(error);
+    home?.left();
+    if (kind === undefined) nextTick(() => stream.emit('close'));
+    else {
+      setHostImmediate(() => {
+        answerWrite?.(REPORTS_CANCELED ? callFailed(errnoOf('ECANCELED'), 'write') : null);
+        context.runInAsyncScope(() => stream.emit('close', Boolean(error)));
+      });
+    }
+  }
+
+  protected override nextRead(): Operation<unknown> {
+    return this.onread?.nextRead(this.bytes as ByteStream) ?? super.nextRead();
+  }
+
+  protected override received(result: unknown): void {
+    const { onread } = this;
+    const count = result as number;
+    if (onread === undefined) super.received(result);
+    else if (count === 0) this.ended();
+    else if (onread.withholds(count)) this.wantsBytes = false;
+    else {
+      this.bytesRead += count;
+      if (onread.deliver(this.stream, count) === false) this.pause();
+    }
+  }
+
+  protected override shaped(error: unknown): Error {
+    return (error as SystemError).errno === undefined ? (error as Error) : translated(error);
+  }
+
+  /** Before a close: sends what would have gone by now if no reply had waited. */
+  private sendHeldBack(): void {
+    const { reply, stream } = this;
+    this.reply = undefined;
+    reply?.send();
+    if (!reply?.holdsUp || stream.writableCorked > 0) return;
+    this.write(partsOf(Reflect.get(stream, 'writableBuffer')), () => {});
+  }
+
+  private begin(isTcp: boolean): void {
+    this.kind = isTcp ? 'tcp' : 'other';
+    this.context = captureContext();
+    this.bytesRead = this.bytesWritten = 0;
+    this.knownRemote = undefined;
+    this.onread?.reset();
+  }
+}

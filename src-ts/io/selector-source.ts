@@ -1,0 +1,93 @@
+import type { Direction } from './attempts.js';
+import { type Lane, type Source, WaitEnd } from './lane.js';
+import type { Registry } from './registry.js';
+import type { ReadinessListener, Watch } from './selector.js';
+
+const bitOf = (direction: Direction): number => (direction === 'read' ? 1 : 2);
+const countOf = (bits: number): number => (bits & 1) + (bits >> 1);
+
+/** One descriptor in a selector: it passes reports to its lanes, and their waits to the selector. */
+export abstract class SelectorSource<Table extends Registry = Registry>
+  implements Source, ReadinessListener
+{
+  abstract readonly reads: Lane | undefined;
+  abstract readonly writes: Lane | undefined;
+  released = false;
+  /** Where the table keeps it. */
+  place = -1;
+  protected watch: Watch | undefined = undefined;
+  /** Kept here, so that a wait need not touch the watch of an edge-triggered selector. */
+  private needsArm = false;
+  /** A bit for each direction that waits, and for each that does not keep the process alive. */
+  private waits = 0;
+  private background = 0;
+
+  constructor(
+    readonly table: Table,
+    readonly fd: number,
+  ) {}
+
+  get subject(): string {
+    return `descriptor ${this.fd}`;
+  }
+
+  /** Says whether the waits of each direction, those in progress too, keep the process alive. */
+  keepAlive(reads: boolean, writes: boolean): void {
+    const before = countOf(this.waits & this.background);
+    this.background = (reads ? 0 : bitOf('read')) | (writes ? 0 : bitOf('write'));
+    const change = countOf(this.waits & this.background) - before;
+    if (change !== 0) this.table.countBackground(change);
+  }
+
+  waitStarted(direction: Direction): void {
+    const bit = bitOf(direction);
+    this.waits |= bit;
+    if (this.background & bit) this.table.countBackground(1);
+    this.table.waitStarted(this.needsArm);
+    if (this.needsArm) this.watch?.arm?.(direction);
+  }
+
+  waitEnded(direction: Direction, end: WaitEnd): void {
+    const bit = bitOf(direction);
+    this.waits &= ~bit;
+    if (this.background & bit) this.table.countBackground(-1);
+    if (end === WaitEnd.Woken) this.table.waitCompleted();
+    else this.table.waitCanceled();
+  }
+
+  wokeInVain(): void {
+    this.table.spuriousWakeups++;
+  }
+
+  readable(): void {
+    this.reads?.notify();
+  }
+
+  writable(): void {
+    this.writes?.notify();
+  }
+
+  hungUp(): void {
+    this.reads?.notifyHangUp(this.table.rests);
+    this.writes?.notifyHangUp(this.table.rests);
+  }
+
+  /** Fails the operations that wait, and ends the watch. Only the table calls it. */
+  end(atShutdown: boolean): void {
+    this.released = true;
+    this.reads?.release();
+    this.writes?.release();
+    this.endWatch(atShutdown);
+  }
+
+  /** Joins the table, with the watch that reports to this object. */
+  protected start(watch: Watch): void {
+    this.watch = watch;
+    this.needsArm = watch.arm !== undefined;
+    this.table.add(this);
+  }
+
+  protected endWatch(_atShutdown: boolean): void {
+    this.watch?.close();
+  }
+}

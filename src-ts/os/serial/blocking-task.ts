@@ -1,0 +1,28 @@
+import { IO } from '../../effect/io.js';
+import { BLOCKED, DONE } from '../../io/attempts.js';
+import { pollOnce } from '../../io/open-registration.js';
+import { type Addon, native } from '../../native.js';
+
+/** One call that may block, which the addon makes on a thread of its own. */
+export type BlockingTask = InstanceType<Addon['Errand']>;
+
+/**
+ * Waits for the call that `start` begins, and gives what `finish` makes of its number or negative
+ * error. After a cancel the call finishes alone. The wait is on a descriptor, so it holds no thread
+ * of the host's pool and works under `runSync`.
+ */
+export function runBlocking<A>(
+  start: (task: BlockingTask) => number,
+  finish: (outcome: number, task: BlockingTask) => A,
+): IO<A> {
+  return IO.bracket(
+    IO.delay(() => new (native().Errand)()),
+    (task) => {
+      const status = start(task);
+      if (status < 0) return IO.pure(finish(status, task));
+      const look = () => (task.outcome() === null ? BLOCKED : DONE);
+      return pollOnce(task.bell(), 'read', look).map(() => finish(task.outcome() as number, task));
+    },
+    (task) => IO.delay(() => task.close()),
+  );
+}

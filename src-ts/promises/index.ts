@@ -1,0 +1,81 @@
+/**
+ * Sockets, TLS, devices, the console and any other descriptor, with async/await.
+ *
+ * ```js
+ * import { connect } from 'tidepoll/promises';
+ *
+ * await using socket = await connect({ port: 6379 });
+ * await socket.write('PING\r\n');
+ * console.log(await socket.readLine({ signal: AbortSignal.timeout(1000) }));
+ * ```
+ *
+ * Where the syntax `await using` is missing, call `close()` in a `finally` block.
+ *
+ * @module tidepoll/promises
+ */
+
+import { lazy } from './handle.js';
+
+export type { Address, InetAddress, UnixAddress } from '../net/address.js';
+export { DatagramBatch } from '../net/batch.js';
+export { WOULD_BLOCK } from '../os/descriptors.js';
+export type { Child, Terminal } from './child.js';
+export { stderr, stdin, stdout } from './console.js';
+export type { Datagram, DatagramSocket } from './datagram-socket.js';
+export type { OpenOptions } from './handle.js';
+export type { Listener } from './listener.js';
+export type { RawSocket } from './raw-socket.js';
+export type { SerialPort } from './serial-port.js';
+export type { Socket } from './socket.js';
+export {
+  adoptDatagramSocket,
+  adoptListener,
+  adoptSocket,
+  bindDatagram,
+  connect,
+  connectDatagram,
+  listen,
+} from './sockets.js';
+export type { ByteStream } from './stream.js';
+export type { TlsListener, TlsSocket } from './tls.js';
+export {
+  type Attempt,
+  type DescriptorWatcher,
+  type Subscription,
+  type WatchOptions,
+  watchDescriptor,
+} from './watcher.js';
+
+const child = () => require('./child.js') as typeof import('./child.js');
+const raw = () => require('./raw-socket.js') as typeof import('./raw-socket.js');
+const device = () => require('./device.js') as typeof import('./device.js');
+const handles = () => require('./wait-for-handle.js') as typeof import('./wait-for-handle.js');
+const serial = () => require('./serial-port.js') as typeof import('./serial-port.js');
+const tls = () => require('./tls.js') as typeof import('./tls.js');
+
+/** Opens a FIFO, a serial port or another device, and on Windows a named pipe. */
+export const openDevice = lazy(() => device().openDevice);
+
+/** Opens a serial port both ways, locks it, and makes it pass bytes unchanged. */
+export const openSerialPort = lazy(() => serial().openSerialPort);
+
+/** The system's serial ports, in the order of their paths. None of them is opened. */
+export const listSerialPorts = lazy(() => serial().listSerialPorts);
+
+/** As `connect`, followed by a handshake that verifies the server's certificate. */
+export const connectTls = lazy(() => tls().connectTls);
+
+/** As `listen`, for encrypted connections. */
+export const listenTls = lazy(() => tls().listenTls);
+
+/** Begins TLS on a connection that has spoken in the clear. */
+export const startTls = lazy(() => tls().startTls);
+
+/** Windows: waits until an event, a process, a timer or the object of any other `HANDLE` is signaled. */
+export const waitForHandle = lazy(() => handles().waitForHandle);
+
+/** Starts a program, on pipes or with `pty` on a terminal of its own. */
+export const spawn = lazy(() => child().spawn);
+
+/** A socket of any family, type and protocol, whose addresses are bytes. */
+export const openRawSocket = lazy(() => raw().openRawSocket);

@@ -1,0 +1,166 @@
+import { checkCallOptions } from '../effect/abort.js';
+import type { RunOptions } from '../effect/promise.js';
+import { tidepollError } from '../errors.js';
+import type { Direction } from '../io/attempts.js';
+import type { Operation } from '../io/operation.js';
+import type { ByteStream as Core } from '../stream/byte-stream.js';
+import { Call } from '../stream/promise-adapter.js';
+import { ReadChunk, ReadExactly, ReadInto, ReadLine } from '../stream/reads.js';
+import { rejection } from '../stream/rejection.js';
+import { End, writeOf, writevOf } from '../stream/writes.js';
+import type { LineOptions } from '../text/lines.js';
+import { Handle, splitOptions } from './handle.js';
+
+/** Makes an operation from the argument of a method, or throws if that is bad. */
+type Plan<T, A> = (core: Core, argument: T) => Operation<A>;
+
+const READ: Plan<Uint8Array, number> = (core, buffer) => new ReadInto(core, buffer);
+const CHUNK: Plan<undefined, Buffer | undefined> = (core) => new ReadChunk(core);
+const EXACTLY: Plan<number, Buffer> = (core, length) => new ReadExactly(core, length);
+const LINE: Plan<LineOptions | undefined, string | undefined> = (core, options) =>
+  new ReadLine(core, options);
+const WRITE: Plan<Uint8Array | string, void> = (core, data) => writeOf(core.transport, data);
+const WRITEV: Plan<readonly (Uint8Array | string)[], void> = (core, parts) =>
+  writevOf(core.transport, parts);
+const END: Plan<undefined, void> = (core) => new End(core.transport);
+
+const asIs = <A>(value: A): A => value;
+const asStep = <A>(value: A | undefined) =>
+  ({ value, done: value === undefined }) as IteratorResult<A, undefined>;
+
+/**
+ * Bytes to read and write: what sockets, devices, pipes and the console have in common.
+ *
+ * Reads take turns in the order of their calls, and so do writes. A read that is aborted has taken
+ * no bytes. A write that is aborted may have sent some.
+ */
+export class ByteStream extends Handle implements AsyncIterable<Buffer> {
+  /** Reads into `buffer`, and gives the number of bytes: at least 1, or 0 at the end of the stream. */
+  read(buffer: Uint8Array, options?: RunOptions): Promise<number> {
+    return this.perform('read', READ, buffer, options, asIs);
+  }
+
+  /**
+   * The next bytes, up to 64 KiB or one whole message, or `undefined` at the end of the stream. They
+   * are the caller's to keep. No buffer is held during the wait.
+   */
+  readChunk(options?: RunOptions): Promise<Buffer | undefined> {
+    return this.perform('read', CHUNK, undefined, options, asIs);
+  }
+
+  /**
+   * Exactly `length` bytes, at most 64 MiB. If the stream ends first, it rejects with
+   * `ERR_TIDEPOLL_EARLY_END`, and what came is kept for the next read.
+   */
+  readExactly(length: number, options?: RunOptions): Promise<Buffer> {
+    return this.perform('read', EXACTLY, length, options, asIs);
+  }
+
+  /**
+   * The next line without its LF or CRLF, or `undefined` at the end of the stream. Bytes past the
+   * line are kept for the next read of any kind.
+   */
+  readLine(options?: LineOptions & RunOptions): Promise<string | undefined> {
+    try {
+      const [call, format] = splitLineOptions(options);
+      return this.perform('read', LINE, format, call, asIs);
+    } catch (error) {
+      return rejection(error);
+    }
+  }
+
+  /** The chunks up to the end of the stream. Leaving the loop early leaves the rest to be read. */
+  chunks(options?: RunOptions): AsyncIterableIterator<Buffer> {
+    return iterator(() => this.perform('read', CHUNK, undefined, options, asStep<Buffer>));
+  }
+
+  /** The lines up to the end of the stream. Leaving the loop early leaves the rest to be read. */
+  lines(options?: LineOptions & RunOptions): AsyncIterableIterator<string> {
+    const [call, format] = splitLineOptions(options);
+    return iterator(() => this.perform('read', LINE, format, call, asStep<string>));
+  }
+
+  /** As `chunks()`. */
+  [Symbol.asyncIterator](): AsyncIterableIterator<Buffer> {
+    return this.chunks();
+  }
+
+  /**
+   * Writes all of `data`, which must not change meanwhile, and resolves when the system has it. A
+   * string goes as UTF-8.
+   */
+  write(data: Uint8Array | string, options?: RunOptions): Promise<void> {
+    return this.perform('write', WRITE, data, options, asIs);
+  }
+
+  /** Writes all of `parts` in order, in as few system calls as possible. */
+  writev(parts: readonly (Uint8Array | string)[], options?: RunOptions): Promise<void> {
+    return this.perform('write', WRITEV, parts, options, asIs);
+  }
+
+  /**
+   * Ends the stream for the peer, after the writes that have started. Reading goes on. A device that
+   * cannot be half-closed ends only with its close.
+   */
+  end(options?: RunOptions): Promise<void> {
+    return this.perform('write', END, undefined, options, asIs);
+  }
+
+  /**
+   * The stream that the effects use too. A subclass whose `inner` only holds one overrides this.
+   *
+   * @internal
+   */
+  protected get core(): Core {
+    return this.inner as Core;
+  }
+
+  /**
+   * Told of each call that has to wait.
+   *
+   * @internal
+   */
+  protected pending?<A, R>(call: Call<A, R>): void;
+
+  /** @internal */
+  private perform<T, A, R>(
+    direction: Direction,
+    plan: Plan<T, A>,
+    argument: T,
+    options: RunOptions | undefined,
+    present: (value: A) => R,
+  ): Promise<R> {
+    try {
+      if (options !== undefined) checkCallOptions(options);
+      if (this.closing !== undefined) {
+        throw tidepollError('CLOSED', `the stream was closed before this ${direction}`);
+      }
+      const { core } = this;
+      const call = new Call(present, options?.signal);
+      const lane = direction === 'read' ? core.registration.reads : core.registration.writes;
+      const promise = call.start(lane, plan(core, argument));
+      if (call.busy) this.pending?.(call);
+      return promise;
+    } catch (error) {
+      return rejection(error);
+    }
+  }
+}
+
+/** Without options of its own, a line is spared their check. */
+function splitLineOptions(
+  options: (LineOptions & RunOptions) | undefined,
+): [RunOptions?, LineOptions?] {
+  if (options === undefined) return [];
+  const [call, format] = splitOptions(options);
+  return Object.keys(format).length === 0 ? [call] : [call, format];
+}
+
+/** An async generator would cost three more promises for each value. */
+function iterator<A>(next: () => Promise<IteratorResult<A, undefined>>): AsyncIterableIterator<A> {
+  return { next, [Symbol.asyncIterator]: self };
+}
+
+function self<T>(this: T): T {
+  return this;
+}
