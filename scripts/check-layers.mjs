@@ -7,7 +7,7 @@ import { fail, root } from './lib/run.mjs';
 // From the bottom up. Parts on one line do not import each other.
 const LAYERS = [
   ['errors', 'node-internals'],
-  ['checks'],
+  ['checks', 'bytes'],
   ['native', 'text'],
   ['effect'],
   ['runtime'],

@@ -1,4 +1,5 @@
 import { AsyncResource } from 'node:async_hooks';
+import { clearStores, hasFrame, hasStores } from '../node-internals.js';
 
 /** The stores of every `AsyncLocalStorage` at one moment. Whoever holds it keeps them alive. */
 export interface AsyncContext {
@@ -24,33 +25,14 @@ export function captureContext(): AsyncContext {
   return new Captured();
 }
 
-/**
- * Where Node.js keeps the stores on a resource: a key for each up to version 22, and one frame from
- * 24 on. Version 22 has the frame's key too, and leaves it empty.
- * No public call tells whether there are any, or leaves them all. Other hosts show no keys.
- */
-function keysOf(context: AsyncContext, name: 'kResourceStore' | 'context_frame'): symbol[] {
-  return Object.getOwnPropertySymbols(context).filter((key) => key.description === name);
-}
-
 /** For making what outlives its caller, such as a shared timer, which would keep its stores alive. */
 export const NO_CONTEXT: AsyncContext = captureContext();
 
-const [FRAME] = keysOf(NO_CONTEXT, 'context_frame');
-
 // The package may be loaded in the middle of a request.
-for (const key of [...keysOf(NO_CONTEXT, 'kResourceStore'), ...(FRAME ? [FRAME] : [])]) {
-  Reflect.set(NO_CONTEXT, key, undefined);
-}
+clearStores(NO_CONTEXT);
 
 /** A promise to share. One that is made as a module loads would hold the stores of that moment. */
 export const RESOLVED: Promise<undefined> = NO_CONTEXT.runInAsyncScope(async () => undefined);
-
-function hasFrame(context: AsyncContext): boolean {
-  return (
-    FRAME !== undefined && (context as unknown as Record<symbol, unknown>)[FRAME] !== undefined
-  );
-}
 
 /**
  * The context for a child of the fiber that has `parent`. Without stores they share one, which makes
@@ -58,7 +40,7 @@ function hasFrame(context: AsyncContext): boolean {
  */
 export function inherit(parent: AsyncContext, parentIsRunning: boolean): AsyncContext {
   const captured = parent as Captured;
-  captured.hasStores ??= hasFrame(parent) || keysOf(parent, 'kResourceStore').length > 0;
+  captured.hasStores ??= hasStores(parent);
   if (!captured.hasStores) return parent;
   const child = parentIsRunning ? captureContext() : parent.runInAsyncScope(captureContext);
   (child as Captured).hasStores = true;

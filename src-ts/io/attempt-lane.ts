@@ -4,7 +4,7 @@ import { type Continuation, Op, type Primitive, type Step } from '../effect/inst
 import { expectIO } from '../effect/io.js';
 import { Exit } from '../effect/outcome.js';
 import type { Verdict } from './attempts.js';
-import { ATTEMPT_COST, ATTEMPT_RESERVE, Lane } from './lane.js';
+import { Lane } from './lane.js';
 
 /** The function that `pollReadRec` and `pollWriteRec` take. */
 export type Attempter = (state: unknown) => Verdict<unknown, unknown>;
@@ -19,7 +19,7 @@ export class AttemptLane extends Lane implements Primitive<unknown, Attempter>, 
   run(fiber: RunningFiber, state: unknown, attempt: Attempter): Step {
     if (this.source.released) throw this.releasedError(false);
     if (this.holder === undefined) return this.begin(fiber, state, attempt);
-    return this.awaitTurn(fiber, () => this.begin(fiber, state, attempt));
+    return this.awaitLane(fiber, () => this.begin(fiber, state, attempt));
   }
 
   resume(fiber: RunningFiber): Step {
@@ -32,13 +32,13 @@ export class AttemptLane extends Lane implements Primitive<unknown, Attempter>, 
       if (exit === Exit.Errored) throw value;
       return this.conclude(fiber, value as Either<unknown, unknown>);
     } catch (error) {
-      this.passTurn();
+      this.advance();
       return fiber.fail(error);
     }
   }
 
-  protected override passTurn(): void {
-    super.passTurn();
+  protected override advance(): void {
+    super.advance();
     this.state = undefined;
     this.attempt = undefined;
   }
@@ -49,19 +49,17 @@ export class AttemptLane extends Lane implements Primitive<unknown, Attempter>, 
     try {
       return this.proceed(fiber, state, attempt);
     } catch (error) {
-      this.passTurn();
+      this.advance();
       return fiber.fail(error);
     }
   }
 
   private proceed(fiber: RunningFiber, state: unknown, attempt: Attempter): Step {
     if (this.source.released) throw this.releasedError(true);
-    if (fiber.budget < ATTEMPT_RESERVE) {
+    if (!this.mayAttempt(fiber)) {
       this.state = state;
       return this.cede(fiber);
     }
-    fiber.budget -= ATTEMPT_COST;
-
     this.beginAttempt();
     const io = expectIO(attempt(state), SOURCE);
     if (io.op !== Op.Pure) return fiber.masked(io, this);
@@ -73,11 +71,11 @@ export class AttemptLane extends Lane implements Primitive<unknown, Attempter>, 
       // The calls that one poll made possible run back to back, and then the code that uses their
       // results. Each kind of work finds the processor's caches warmer than if they alternated.
       if (this.woken) fiber.endSlice();
-      this.passTurn();
+      this.advance();
       return fiber.succeed(result.value);
     }
     this.state = result.value;
-    this.awaitReport();
+    this.awaitEvent();
     return fiber.suspend(this);
   }
 }

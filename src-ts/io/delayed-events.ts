@@ -5,45 +5,44 @@ import {
   setBackgroundTimeout,
 } from '../runtime/host-timers.js';
 
-/** A wait whose report is being held back. */
-export interface Resting {
-  /** The wait may have ended meanwhile. */
-  endRest(): void;
+/** A lane whose event is delayed. Its wait may have ended by the time that it comes. */
+interface Target {
+  deliver(): void;
 }
 
 /**
- * The reports of one table that are held back, each until its time.
+ * The events of one registry that are delayed by a back-off, each until its time.
  *
  * The runtime's timers would not do. They keep the process alive, which is for the wait to decide.
  */
-export class Rests {
-  private readonly deadlines = new Map<Resting, number>();
+export class DelayedEvents {
+  private readonly deadlines = new Map<Target, number>();
   /** For the time that the host's loop is in charge. */
   private timer: HostTimer | undefined = undefined;
 
-  /** Returns false if `resting` has a report held back already, which this one joins. */
-  add(resting: Resting, milliseconds: number): boolean {
-    if (this.deadlines.has(resting)) return false;
-    this.deadlines.set(resting, hostNow() + milliseconds);
+  /** Returns false if `target` has a delayed event already, which this one joins. */
+  add(target: Target, milliseconds: number): boolean {
+    if (this.deadlines.has(target)) return false;
+    this.deadlines.set(target, hostNow() + milliseconds);
     this.setTimer();
     return true;
   }
 
-  /** Shortens a poll of `nanos` (-1: without limit), so that it ends with the first rest. */
+  /** Shortens a poll of `nanos` (-1: without limit), so that it ends with the first delay. */
   limit(nanos: number): number {
     if (this.deadlines.size === 0) return nanos;
     const first = Math.ceil(this.untilFirst() * 1e6);
     return nanos < 0 ? first : Math.min(nanos, first);
   }
 
-  /** Delivers the reports whose time has come. */
-  endDue(): void {
+  /** Delivers the events whose time has come. */
+  deliverDue(): void {
     if (this.deadlines.size === 0) return;
     const now = hostNow();
-    for (const [resting, deadline] of this.deadlines) {
+    for (const [target, deadline] of this.deadlines) {
       if (deadline > now) continue;
-      this.deadlines.delete(resting);
-      resting.endRest();
+      this.deadlines.delete(target);
+      target.deliver();
     }
   }
 
@@ -63,7 +62,7 @@ export class Rests {
     this.timer = undefined;
     if (this.deadlines.size === 0) return;
     this.timer = setBackgroundTimeout(() => {
-      this.endDue();
+      this.deliverDue();
       this.setTimer();
     }, this.untilFirst());
   }

@@ -4,14 +4,14 @@ import { type Waiter, WaitList } from '../effect/wait-list.js';
 import { tidepollError } from '../errors.js';
 import type { Direction } from './attempts.js';
 import { backOff } from './back-off.js';
-import type { Resting, Rests } from './delayed-events.js';
+import type { DelayedEvents } from './delayed-events.js';
 
 /** What an attempt takes from a fiber's slice, since a system call costs far more than a step. */
-export const ATTEMPT_COST = 16;
+const ATTEMPT_COST = 16;
 /** An attempt starts with this much of the slice left, so that a short one is not cut in two. */
-export const ATTEMPT_RESERVE = 64;
+const ATTEMPT_RESERVE = 64;
 /** Keeps the counter a small integer. Only equality matters. */
-const EDGE_MASK = 2 ** 30 - 1;
+const COUNTER_MASK = 2 ** 30 - 1;
 /** How many errors or hang-ups in a row wake one operation at once. */
 const FREE_HANG_UPS = 4;
 
@@ -21,7 +21,7 @@ export const enum WaitEnd {
   Canceled,
 }
 
-/** What lanes wait on: usually a registered descriptor. It calls `notify` when they may go on. */
+/** What lanes get their events from: usually a registered descriptor. */
 export interface Source {
   readonly released: boolean;
   /** For errors and fiber dumps, as in "descriptor 7". */
@@ -30,58 +30,64 @@ export interface Source {
   waitStarted(direction: Direction): void;
   waitEnded(direction: Direction, end: WaitEnd): void;
   /** An operation was woken, and blocked again. */
-  wokeInVain(): void;
+  spuriousWakeup(): void;
 }
 
 /**
- * One direction of one descriptor: whose turn it is, and when their operation is worth an attempt.
+ * One direction of one descriptor: a queue of operations, of which the first, the holder's, runs.
  *
- * The operation whose turn it is keeps its state here, so an uncontended one allocates nothing.
+ * This is where no wake-up is lost. Each event increments a counter. The holder notes the counter
+ * before an attempt, and after one that blocked it waits only if the counter has not moved.
+ *
+ * The holder keeps its state in the lane, so an uncontended operation allocates nothing.
  */
-export abstract class Lane<G extends Source = Source> implements Blocker, Resting {
-  /** Counts the reports. */
-  protected edges = 0;
-  private edgesBeforeAttempt = 0;
+export abstract class Lane<S extends Source = Source> implements Blocker {
+  private events = 0;
+  private eventsBeforeAttempt = 0;
   protected holder: Waiter | undefined = undefined;
   protected waiting = false;
-  /** Whether a report led to the attempt that is due. */
+  /** Whether an event led to the attempt that is due. */
   protected woken = false;
-  /** How many reports in a row woke the holder with no more than an error or a hang-up. */
-  private hangUpsInVain = 0;
-  private line: WaitList<Waiter> | undefined = undefined;
+  /** How many events in a row woke the holder with no more than an error or a hang-up. */
+  private hangUps = 0;
+  private queue: WaitList<Waiter> | undefined = undefined;
 
   constructor(
-    protected readonly source: G,
+    protected readonly source: S,
     protected readonly direction: Direction,
   ) {}
 
   abstract resume(fiber: RunningFiber): Step;
 
-  /** Takes a report. */
+  /** Takes an event. */
   notify(): void {
-    this.hangUpsInVain = 0;
+    this.hangUps = 0;
     this.deliver();
   }
 
   /**
-   * Takes the report of an error or a hang-up. One that does not end the operation may come back at
-   * each wait, or be raised by the attempt itself, as a pty's is. It is then delayed, more each
-   * time. To drop it could lose a wake-up.
+   * Takes an error or a hang-up. Some stay set on a descriptor, so the kernel gives them at every
+   * poll. If the operation blocks all the same, it is retried after a growing pause and does not
+   * spin. To drop the event could lose a wake-up.
    */
-  notifyHangUp(rests: Rests): void {
-    const excess = this.hangUpsInVain - FREE_HANG_UPS;
+  notifyHangUp(delayed: DelayedEvents): void {
+    const excess = this.hangUps - FREE_HANG_UPS;
     if (!this.waiting) this.deliver();
     else if (excess < 0) {
-      this.hangUpsInVain++;
+      this.hangUps++;
       this.deliver();
-    } else if (rests.add(this, backOff(excess))) this.hangUpsInVain++;
+    } else if (delayed.add(this, backOff(excess))) this.hangUps++;
   }
 
-  endRest(): void {
-    this.deliver();
+  /** Counts an event, and wakes the holder if that waits. */
+  deliver(): void {
+    this.events = (this.events + 1) & COUNTER_MASK;
+    if (!this.stopWaiting(WaitEnd.Woken)) return;
+    this.woken = true;
+    (this.holder as Waiter).wake();
   }
 
-  /** Wakes the holder, who finds the release and passes the turn on, and so on down the line. */
+  /** Wakes the holder, who finds the release and leaves, and so on down the queue. */
   release(): void {
     if (this.stopWaiting(WaitEnd.Canceled)) (this.holder as Waiter).wake();
   }
@@ -95,27 +101,29 @@ export abstract class Lane<G extends Source = Source> implements Blocker, Restin
     return `${this.direction}, ${this.source.subject}`;
   }
 
-  /** Has the holder go on after a report. */
-  protected wake(holder: Waiter): void {
-    holder.wake();
+  /** Charges `fiber` for an attempt, or returns false if it has to let others run first. */
+  protected mayAttempt(fiber: RunningFiber): boolean {
+    if (fiber.budget < ATTEMPT_RESERVE || !fiber.scheduler.budget.spend()) return false;
+    fiber.budget -= ATTEMPT_COST;
+    return true;
   }
 
-  /** Notes which reports the coming attempt accounts for. */
+  /** Notes which events the coming attempt accounts for. */
   protected beginAttempt(): void {
-    this.edgesBeforeAttempt = this.edges;
+    this.eventsBeforeAttempt = this.events;
   }
 
   /** Sees to it that the holder, whose attempt has blocked, is woken when another is worth making. */
-  protected awaitReport(): void {
+  protected awaitEvent(): void {
     const { source } = this;
-    if (this.woken) source.wokeInVain();
+    if (this.woken) source.spuriousWakeup();
     this.woken = false;
-    // An edge that arrived during the attempt will not be repeated, so try again instead of waiting.
-    if (this.edges !== this.edgesBeforeAttempt || source.released) {
+    // An event that arrived during the attempt will not be repeated, so try again instead of waiting.
+    if (this.events !== this.eventsBeforeAttempt || source.released) {
       (this.holder as Waiter).wake();
       return;
     }
-    // The wait is in place before the selector is armed, because that may report at once.
+    // The wait is in place before the selector is armed, because that may notify at once.
     this.waiting = true;
     try {
       source.waitStarted(this.direction);
@@ -133,14 +141,14 @@ export abstract class Lane<G extends Source = Source> implements Blocker, Restin
   }
 
   /** Has `waiter` woken once it is the holder. */
-  protected joinLine(waiter: Waiter): void {
-    this.line ??= new WaitList();
-    this.line.add(waiter);
+  protected enqueue(waiter: Waiter): void {
+    this.queue ??= new WaitList();
+    this.queue.add(waiter);
   }
 
   /** Suspends `fiber` until it is the holder, and then goes on with `begin`. */
-  protected awaitTurn(fiber: RunningFiber, begin: () => Step): Step {
-    this.joinLine(fiber);
+  protected awaitLane(fiber: RunningFiber, begin: () => Step): Step {
+    this.enqueue(fiber);
     return fiber.suspend({
       resume: begin,
       abandon: () => {
@@ -151,24 +159,25 @@ export abstract class Lane<G extends Source = Source> implements Blocker, Restin
     });
   }
 
-  /** Takes `waiter` out of the line, or ends its turn. */
+  /** Takes `waiter` out of the lane, whether it is the holder or not. */
   protected leave(waiter: Waiter): void {
-    if (waiter !== this.holder) this.line?.remove(waiter);
+    if (waiter !== this.holder) this.queue?.remove(waiter);
     else {
       this.stopWaiting(WaitEnd.Canceled);
-      this.passTurn();
+      this.advance();
     }
   }
 
-  /** Keeps the turn, and goes on after the other fibers that are ready. */
+  /** Stays the holder, and goes on after the other fibers that are ready. */
   protected cede(fiber: RunningFiber): Step {
     fiber.wake();
     return fiber.suspend(this);
   }
 
-  protected passTurn(): void {
-    this.holder = this.line?.wakeFirst();
-    this.hangUpsInVain = 0;
+  /** Makes the next in the queue the holder. */
+  protected advance(): void {
+    this.holder = this.queue?.wakeFirst();
+    this.hangUps = 0;
     this.woken = false;
   }
 
@@ -177,12 +186,5 @@ export abstract class Lane<G extends Source = Source> implements Blocker, Restin
     const when = began ? 'while a fiber waited to' : 'before a fiber tried to';
     const message = `${this.source.subject} was released ${when} ${this.direction} it`;
     return tidepollError('CLOSED', message);
-  }
-
-  private deliver(): void {
-    this.edges = (this.edges + 1) & EDGE_MASK;
-    if (!this.stopWaiting(WaitEnd.Woken)) return;
-    this.woken = true;
-    this.wake(this.holder as Waiter);
   }
 }

@@ -8,9 +8,9 @@ import {
   registerFileDescriptor,
   requirePoller,
 } from './file-descriptor-poller.js';
-import { OperationPoller, OperationTable } from './operation-table.js';
 import { type Poll, PolledRegistration } from './polled-registration.js';
 import { interestOf, type Registration, type RegistrationKind } from './registration.js';
+import { Registry, RegistryKey } from './registry.js';
 import { SelectorRegistration } from './selector-registration.js';
 
 const runningHandle = withFiber((fiber) => fiber.runtimeHandle);
@@ -18,8 +18,9 @@ const runningHandle = withFiber((fiber) => fiber.runtimeHandle);
 /** Registers `fd` with the running system. The caller releases the registration, so it runs this masked. */
 export function openRegistration(fd: number, kind: RegistrationKind): IO<Registration> {
   return runningHandle.flatMap((runtimeHandle): IO<Registration> => {
-    const table = tableOf(runtimeHandle);
-    if (table !== undefined) return IO.pure(new SelectorRegistration(table, fd, kind));
+    const registry = registryOf(runtimeHandle);
+    if (registry !== undefined)
+      return IO.pure(new SelectorRegistration(runtimeHandle.scheduler, registry, fd, kind));
     return registerFileDescriptor(fd, interestOf(kind)).allocated.map(([handle, release]) => {
       const poll: Poll = (direction, attempt) => pollOn(handle, direction, attempt);
       return new PolledRegistration(`descriptor ${fd}`, () => runtimeHandle, poll, release);
@@ -36,8 +37,9 @@ export function openRegistrationNow(
   fd: number,
   kind: RegistrationKind,
 ): Registration {
-  const table = tableOf(runtimeHandle);
-  if (table !== undefined) return new SelectorRegistration(table, fd, kind);
+  const registry = registryOf(runtimeHandle);
+  if (registry !== undefined)
+    return new SelectorRegistration(runtimeHandle.scheduler, registry, fd, kind);
   const poll: Poll = (direction, attempt) => pollOnce(fd, direction, attempt);
   return new PolledRegistration(
     `descriptor ${checkDescriptor('a descriptor', fd)}`,
@@ -64,9 +66,9 @@ function pollOn(
   return handle[direction === 'read' ? 'pollReadRec' : 'pollWriteRec'](undefined, attempt);
 }
 
-function tableOf({ scheduler }: RuntimeHandle): OperationTable | undefined {
+function registryOf({ scheduler }: RuntimeHandle): Registry | undefined {
   const poller = requirePoller(scheduler.poller(FileDescriptorPoller));
   // A system that wraps another may answer any key with a poller of its own.
-  const table: unknown = scheduler.poller(OperationPoller);
-  return table instanceof OperationTable && table.isBehind(poller) ? table : undefined;
+  const registry: unknown = scheduler.poller(RegistryKey);
+  return registry instanceof Registry && registry.isBehind(poller) ? registry : undefined;
 }

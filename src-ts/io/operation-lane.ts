@@ -1,93 +1,111 @@
+/**
+ * Runs tidepoll's own operations in one direction, for fibers and callbacks in one order of arrival.
+ *
+ * The holder's operation is in one of these stages:
+ *
+ * | Stage        | Meaning                          | Left by                                       |
+ * | ------------ | -------------------------------- | --------------------------------------------- |
+ * | Due          | no attempt has been made         | an attempt; an event, for Batched             |
+ * | Batched      | a read in the `ReadBatch`        | the batch's attempt; a cancel or a release    |
+ * | Held         | a write in the `WriteQueue`      | a flush, which a cancel or a release causes   |
+ * | Gave, Threw  | `outcome` is that of an attempt  | the holder takes it, or waits again as Due    |
+ *
+ * A result is delivered even after a cancel or a release, so that no bytes are lost.
+ */
 import { RunningFiber } from '../effect/fiber.js';
 import type { Primitive, Step } from '../effect/instruction.js';
 import { type IO, primitive } from '../effect/io.js';
+import type { Scheduler } from '../effect/scheduler.js';
 import type { Waiter } from '../effect/wait-list.js';
 import { Completion } from './completion.js';
-import { ATTEMPT_COST, ATTEMPT_RESERVE, Lane, type Source, WaitEnd } from './lane.js';
+import { Lane, type Source, WaitEnd } from './lane.js';
 import { AGAIN, type Operation, type Unfinished, WAIT } from './operation.js';
+import type { BatchedRead, ReadBatch } from './read-batch.js';
+import type { HeldWrite, WriteQueue } from './write-queue.js';
 
-/** How far the holder's attempt has come. */
-export const enum Stage {
-  /** It is yet to be made. */
+const enum Stage {
   Due,
-  /** It is in a batch, whose calls are yet to be made. */
   Batched,
-  /** `outcome` is what it gave. */
+  Held,
   Gave,
-  /** `outcome` is what it threw. */
   Threw,
 }
 
-/**
- * Runs operations in one direction, for fibers and for callers, in one order of arrival.
- *
- * An attempt may be made ahead of its holder. Its outcome then waits here, and is delivered even
- * after a cancel or a release.
- */
-export class OperationLane<G extends Source = Source>
-  extends Lane<G>
-  implements Primitive<Operation<unknown>>
+/** What an {@link OperationLane} needs of its registration. */
+export interface OperationSource extends Source {
+  /** The event loop that runs its callbacks. */
+  readonly scheduler: Scheduler;
+  /** Only a selector has these. */
+  readonly readBatch?: ReadBatch;
+  readonly writeQueue?: WriteQueue;
+  /** Whether its writes may be held. */
+  readonly isStreamSocket?: boolean;
+  /** Whether a short read proves that the descriptor is empty. */
+  readonly shortReadDrains?: boolean;
+}
+
+export class OperationLane
+  extends Lane<OperationSource>
+  implements Primitive<Operation<unknown>>, BatchedRead, HeldWrite
 {
-  protected operation: Operation<unknown> | undefined = undefined;
-  protected stage = Stage.Due;
-  protected outcome: unknown = undefined;
-
   /** Whether the next read is known to block, so that its call can be left out. */
-  get drained(): boolean {
-    return false;
-  }
+  drained = false;
+  private operation: Operation<unknown> | undefined = undefined;
+  private stage = Stage.Due;
+  private outcome: unknown = undefined;
 
-  /** Whether an operation has the turn. */
   get busy(): boolean {
     return this.holder !== undefined;
   }
 
-  /** The fiber that has the turn, if it is one. */
+  /** The holder, if it is a fiber. */
   get fiber(): RunningFiber | undefined {
     return this.holder instanceof RunningFiber ? this.holder : undefined;
   }
 
+  get scheduler(): Scheduler {
+    return this.source.scheduler;
+  }
+
   /** Notes that a read has just given fewer bytes than it had room for. */
-  readShort(): void {}
+  readShort(): void {
+    this.drained = this.source.shortReadDrains === true;
+  }
+
+  // For fibers.
 
   /** `operation` as an effect. */
   perform<A>(operation: Operation<A>): IO<A> {
     return primitive(this, operation);
   }
 
-  /** Runs `operation`, and tells `caller` later. If the lane is free, the first attempt is made now. */
-  submit<A>(operation: Operation<A>, caller: Completion<A>): void {
-    if (this.admit(operation, caller)) caller.wake();
-  }
-
-  /**
-   * As `submit`, but an operation that ends at once gives its result or throws, and `caller` is not
-   * called. Otherwise this gives `WAIT`.
-   */
-  submitOrFinish<A>(operation: Operation<A>, caller: Completion<A>): A | Unfinished {
-    if (!this.admit(operation, caller)) return WAIT;
-    const { stage, outcome } = this;
-    this.dismiss(caller);
-    if (stage === Stage.Threw) throw outcome;
-    return outcome as A;
-  }
-
   run(fiber: RunningFiber, operation: Operation<unknown>): Step {
     if (this.source.released) throw this.releasedError(false);
-    if (this.isTaken()) return this.queue(fiber, operation);
+    if (this.isTaken()) return this.runLater(fiber, operation);
+    const { writeQueue } = this.source;
+    if (writeQueue?.replier === fiber.id && this.direction === 'write') {
+      writeQueue.replier = 0;
+      const copy = this.copyToHold(operation);
+      if (copy !== undefined) {
+        this.hold(copy, fiber);
+        return this.cede(fiber);
+      }
+    }
     this.begin(fiber, operation);
     return this.resume(fiber);
   }
 
   resume(fiber: RunningFiber): Step {
+    if (this.stage !== Stage.Due) this.attemptQueued();
     if (this.stage === Stage.Due) {
-      if (fiber.budget < ATTEMPT_RESERVE) return this.cede(fiber);
-      this.attempt(undefined);
+      if (!this.mayAttempt(fiber)) return this.cede(fiber);
+      this.attempt();
     }
-    fiber.budget -= ATTEMPT_COST;
     if (!this.conclude()) return fiber.suspend(this);
     const { stage, outcome } = this;
-    this.passTurn();
+    const { writeQueue } = this.source;
+    if (writeQueue?.isOpen && this.direction === 'read') writeQueue.replier = fiber.id;
+    this.advance();
     return stage === Stage.Gave ? fiber.succeed(outcome) : fiber.fail(outcome);
   }
 
@@ -95,28 +113,117 @@ export class OperationLane<G extends Source = Source>
     return this.mayWithdraw() ? super.abandon(fiber) : this.resume(fiber);
   }
 
-  /** Goes on after `caller.wake()`. That may have been for an operation that it has withdrawn. */
-  serve<A>(caller: Completion<A>): void {
-    if (this.holder !== caller || this.waiting) return;
-    if (this.operation === undefined) this.begin(caller, caller.operation as Operation<A>);
-    if (this.stage === Stage.Batched) this.makeCalls();
-    if (this.stage === Stage.Due) this.attempt(undefined);
-    if (!this.conclude()) return;
-    const { stage, outcome } = this;
-    this.dismiss(caller);
-    if (stage === Stage.Gave) caller.succeeded(outcome as A);
-    else caller.failed(outcome);
+  // For callbacks.
+
+  /**
+   * Gives the result of `operation`, or throws its failure, if it ends at once. If not, this gives
+   * `WAIT`, and `submit` has to follow.
+   */
+  tryNow<A>(operation: Operation<A>): A | Unfinished {
+    if (this.isTaken()) return WAIT;
+    if (this.source.released) throw this.releasedError(true);
+    operation.moved = 0;
+    this.beginAttempt();
+    const outcome = operation.attempt();
+    if (outcome !== WAIT && outcome !== AGAIN) return outcome;
+    this.operation = operation;
+    this.stage = Stage.Gave;
+    this.outcome = outcome;
+    return WAIT;
   }
 
-  withdraw<A>(caller: Completion<A>): boolean {
-    if (this.holder === caller && !this.mayWithdraw()) return false;
-    this.dismiss(caller);
+  /** Runs `operation`, and calls `completion` later. If the lane is free, an attempt is made now. */
+  submit<A>(operation: Operation<A>, completion: Completion<A>): void {
+    completion.start(this, operation);
+    if (this.isTaken()) {
+      this.enqueue(completion);
+      return;
+    }
+    if (this.operation === operation) this.holder = completion;
+    else {
+      this.begin(completion, operation);
+      this.attempt();
+    }
+    if (this.conclude()) completion.wake();
+  }
+
+  /**
+   * If the write queue would hold `reply`, this gives it with a copy of its bytes. The handlers that
+   * run before the flush may reuse a buffer.
+   */
+  copyToHold<A>(reply: Operation<A>): Operation<A> | undefined {
+    const { writeQueue, isStreamSocket, released } = this.source;
+    if (!writeQueue?.isOpen || !isStreamSocket || released || this.busy) return undefined;
+    return reply.copyIf(writeQueue);
+  }
+
+  /** As `submit`, for what `copyToHold` has just given. */
+  submitHeld<A>(copy: Operation<A>, completion: Completion<A>): void {
+    completion.start(this, copy);
+    this.hold(copy, completion);
+  }
+
+  /** Goes on after `completion.wake()`. That may have been for an operation that it has canceled. */
+  complete<A>(completion: Completion<A>): void {
+    if (this.holder !== completion || this.waiting) return;
+    if (this.operation === undefined) this.begin(completion, completion.operation as Operation<A>);
+    if (this.stage !== Stage.Due) this.attemptQueued();
+    if (this.stage === Stage.Due) this.attempt();
+    if (!this.conclude()) return;
+    const { stage, outcome } = this;
+    completion.finish();
+    this.advance();
+    if (stage === Stage.Gave) completion.succeeded(outcome as A);
+    else completion.failed(outcome);
+  }
+
+  /** Returns false if the operation has an outcome, which is still delivered. */
+  withdraw<A>(completion: Completion<A>): boolean {
+    if (this.holder === completion && !this.mayWithdraw()) return false;
+    completion.finish();
+    this.leave(completion);
     return true;
+  }
+
+  // For the registration, the read batch and the write queue.
+
+  override deliver(): void {
+    this.drained = false;
+    if (this.waiting && this.source.readBatch?.collects) this.joinBatch(this.source.readBatch);
+    super.deliver();
+  }
+
+  override release(): void {
+    this.leaveQueues();
+    super.release();
+  }
+
+  attemptBatched(): void {
+    if (this.stage !== Stage.Batched) return;
+    if (this.fiber?.cancelRequested) this.stage = Stage.Due;
+    else this.attempt();
+  }
+
+  attemptHeld(): void {
+    this.attempt();
+    // A fiber is in the run queue already.
+    if (this.holder instanceof Completion) this.holder.wake();
+  }
+
+  /** Makes a held write now. */
+  flush(): void {
+    if (this.stage === Stage.Held) this.source.writeQueue?.flush();
+  }
+
+  /** Whether the operation of `waiter` has succeeded, which that has yet to be told. */
+  hasSucceeded(waiter: Waiter): boolean {
+    const { holder, stage, outcome } = this;
+    return holder === waiter && stage === Stage.Gave && outcome !== WAIT && outcome !== AGAIN;
   }
 
   /** For a source that runs attempts itself: makes the waiting holder's, and says if the wait is over. */
   attemptForHolder(): boolean {
-    this.attempt(undefined);
+    this.attempt();
     if (this.outcome === WAIT) this.stage = Stage.Due;
     else this.endWait();
     return !this.waiting;
@@ -129,74 +236,43 @@ export class OperationLane<G extends Source = Source>
     this.endWait();
   }
 
-  /** Ends `Stage.Batched`, since the holder is about to go on. */
-  protected makeCalls(): void {}
-
-  /** Ends `Stage.Batched`, since the descriptor or its holder is about to go. */
-  protected leaveBatch(): void {}
-
-  override release(): void {
-    if (this.stage === Stage.Batched) this.leaveBatch();
-    super.release();
-  }
-
-  protected begin(holder: Waiter, operation: Operation<unknown>): void {
-    this.holder = holder;
-    this.operation = operation;
-    operation.moved = 0;
-  }
-
-  protected attempt(status: number | undefined): void {
-    this.beginAttempt();
-    try {
-      if (this.source.released && status === undefined) throw this.releasedError(true);
-      this.outcome = (this.operation as Operation<unknown>).attempt(status);
-      this.stage = Stage.Gave;
-    } catch (error) {
-      this.outcome = error;
-      this.stage = Stage.Threw;
-    }
-  }
-
-  protected override passTurn(): void {
-    super.passTurn();
+  protected override advance(): void {
+    super.advance();
     this.operation = undefined;
     this.stage = Stage.Due;
     this.outcome = undefined;
   }
 
-  /** Whether a newcomer has to wait for the turn. */
+  /** Whether a newcomer has to queue. */
   private isTaken(): boolean {
     if (this.holder === undefined) return false;
     if (this.holder instanceof Completion) this.holder.contested();
     return this.holder !== undefined;
   }
 
-  private queue(fiber: RunningFiber, operation: Operation<unknown>): Step {
-    return this.awaitTurn(fiber, () => {
+  private runLater(fiber: RunningFiber, operation: Operation<unknown>): Step {
+    return this.awaitLane(fiber, () => {
       this.begin(fiber, operation);
       return this.resume(fiber);
     });
   }
 
-  /** Returns whether the operation has ended already. */
-  private admit<A>(operation: Operation<A>, caller: Completion<A>): boolean {
-    if (caller.lane !== undefined) throw new Error('a caller has one operation at a time');
-    caller.lane = this;
-    caller.operation = operation;
-    if (this.isTaken()) {
-      this.joinLine(caller);
-      return false;
-    }
-    this.begin(caller, operation);
-    this.attempt(undefined);
-    return this.conclude();
+  private begin(holder: Waiter, operation: Operation<unknown>): void {
+    this.holder = holder;
+    this.operation = operation;
+    operation.moved = 0;
   }
 
-  private dismiss<A>(caller: Completion<A>): void {
-    caller.lane = undefined;
-    caller.operation = undefined;
-    this.leave(caller);
+  private attempt(): void {
+    this.beginAttempt();
+    try {
+      if (this.source.released) throw this.releasedError(true);
+      this.outcome = (this.operation as Operation<unknown>).attempt();
+      this.stage = Stage.Gave;
+    } catch (error) {
+      this.outcome = error;
+      this.stage = Stage.Threw;
+    }
   }
 
   /** Whether the attempt that was made ended the operation. If not, the holder will be woken. */
@@ -205,7 +281,7 @@ export class OperationLane<G extends Source = Source>
     if (outcome !== WAIT && outcome !== AGAIN) return true;
     this.stage = Stage.Due;
     try {
-      if (outcome === WAIT) this.awaitReport();
+      if (outcome === WAIT) this.awaitEvent();
       else {
         this.woken = false;
         (this.holder as Waiter).wake();
@@ -218,9 +294,33 @@ export class OperationLane<G extends Source = Source>
     }
   }
 
+  private joinBatch(batch: ReadBatch): void {
+    // The loser of a race would drop the bytes that were read ahead of it.
+    if (!this.operation?.batches || this.fiber?.racing) return;
+    this.stage = Stage.Batched;
+    batch.add(this);
+  }
+
+  private hold(copy: Operation<unknown>, holder: Waiter): void {
+    this.begin(holder, copy);
+    this.stage = Stage.Held;
+    this.source.writeQueue?.add(this, this.source.scheduler);
+  }
+
+  private attemptQueued(): void {
+    if (this.stage === Stage.Batched) this.source.readBatch?.attemptAll();
+    else this.flush();
+  }
+
+  /** A batched read has taken nothing yet. A held write counts as made, so it is made. */
+  private leaveQueues(): void {
+    if (this.stage === Stage.Batched) this.stage = Stage.Due;
+    else this.flush();
+  }
+
   /** Whether the holder has no outcome that would be lost. */
   private mayWithdraw(): boolean {
-    if (this.stage === Stage.Batched) this.leaveBatch();
+    this.leaveQueues();
     return this.stage === Stage.Due || this.outcome === WAIT || this.outcome === AGAIN;
   }
 

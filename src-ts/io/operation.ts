@@ -25,28 +25,20 @@ export function waitOrFail(status: number, syscall: string, subject?: string): U
  * It may be run many times, but a lane runs one at a time.
  */
 export abstract class Operation<A> {
-  /** The bytes that this run has moved. A lane sets it to 0 when the run's turn begins. */
+  /** The bytes that this run has moved. A lane sets it to 0 when the run begins. */
   moved = 0;
 
-  /**
-   * Gives the result, or throws the failure. `status` is given if the lane has made the first call
-   * itself, on {@link Operation.plainBytes}.
-   */
-  abstract attempt(status?: number): A | Unfinished;
+  /** Makes the system calls, and gives the result or throws the failure. */
+  abstract attempt(): A | Unfinished;
 
-  /** Whether a read may be attempted together with the others that one poll woke, ahead of its fiber. */
+  /** Whether it may be attempted together with the reads that one poll woke, ahead of its waiter. */
   get batches(): boolean {
     return true;
   }
 
-  /** The bytes, if its first call is one plain read into them or one plain write of them. */
-  get plainBytes(): Uint8Array | undefined {
+  /** If it is a write that `queue` admits: the same write, with a copy of its bytes. */
+  copyIf(_queue: { admits(length: number): boolean }): Operation<A> | undefined {
     return undefined;
-  }
-
-  /** How many of those bytes a plain write sends. */
-  get plainLength(): number {
-    return 0;
   }
 }
 

@@ -18,15 +18,18 @@ export class PollHandle extends SelectorSource implements FileDescriptorPollHand
   hangUps = 0;
   private readonly priority: PriorityRegistration | undefined;
 
-  constructor(table: Registry, fd: number, interest: Interest) {
-    super(table, fd);
-    table.checkAdmission(fd, interest);
+  constructor(registry: Registry, fd: number, interest: Interest) {
+    super(registry, fd);
+    registry.checkAdmission(fd, interest);
     this.reads = interest.reads ? new AttemptLane(this, 'read') : undefined;
     this.writes = interest.writes ? new AttemptLane(this, 'write') : undefined;
     // First, since any other look at the descriptor can use up a priority event that is pending.
-    this.priority = interest.priority ? new PriorityRegistration(table, fd, interest) : undefined;
+    this.priority = interest.priority
+      ? new PriorityRegistration(registry, fd, interest)
+      : undefined;
     try {
-      if (interest.reads || interest.writes) this.start(table.selector.watch(fd, interest, this));
+      if (interest.reads || interest.writes)
+        this.start(registry.selector.watch(fd, interest, this));
     } catch (error) {
       this.unregister();
       throw error;
@@ -61,15 +64,15 @@ export class PollHandle extends SelectorSource implements FileDescriptorPollHand
   }
 
   override hungUp(): void {
-    if (!this.table.repeatsHangUps) this.hangUps++;
+    if (this.registry.owning !== undefined) this.hangUps++;
     super.hungUp();
   }
 
   unregister(): void {
     try {
-      this.table.remove(this);
+      this.registry.remove(this);
     } finally {
-      if (this.priority !== undefined) this.table.remove(this.priority);
+      if (this.priority !== undefined) this.registry.remove(this.priority);
     }
   }
 

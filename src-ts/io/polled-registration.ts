@@ -19,14 +19,18 @@ export class PolledRegistration extends SignaledRegistration implements Observer
   /** The helpers that have not ended, each with its lane for as long as that waits for it. */
   private readonly helpers = new Map<RunningFiber, OperationLane | undefined>();
 
-  /** The helper of a fiber runs on that fiber's runtime, and a caller's on the one of `home`. */
+  /** The helper of a fiber runs on that fiber's runtime, and a callback's on `runtime`. */
   constructor(
     subject: string,
-    private readonly home: () => RuntimeHandle,
+    private readonly runtime: () => RuntimeHandle,
     private readonly poll: Poll,
     private readonly unregister: IO<void> = IO.unit,
   ) {
-    super(subject);
+    super(subject, {
+      get scheduler() {
+        return runtime().scheduler;
+      },
+    });
   }
 
   override waitStarted(direction: Direction): void {
@@ -35,7 +39,7 @@ export class PolledRegistration extends SignaledRegistration implements Observer
       this.helpers.get(helper) === undefined || lane.attemptForHolder() ? DONE : BLOCKED;
     const polling = IO.defer(() => this.poll(direction, attempt));
     const helper: RunningFiber = new RunningFiber(
-      lane.fiber?.runtimeHandle ?? this.home(),
+      lane.fiber?.runtimeHandle ?? this.runtime(),
       polling,
       this,
     );
@@ -63,7 +67,7 @@ export class PolledRegistration extends SignaledRegistration implements Observer
     const ending = cancelAll([...this.helpers.keys()]).guarantee(this.unregister);
     let closer: RunningFiber;
     try {
-      closer = new RunningFiber(this.home(), ending, { ended: (fiber) => finish(fiber, after) });
+      closer = new RunningFiber(this.runtime(), ending, { ended: (fiber) => finish(fiber, after) });
     } catch {
       // The runtime has been shut down, which ended all its registrations.
       after();

@@ -11,9 +11,9 @@ export class PriorityRegistration extends SelectorSource {
   readonly writes = undefined;
   private readonly events: { take(): boolean };
 
-  constructor(table: Registry, fd: number, interest: Interest) {
-    super(table, fd);
-    const watch = table.selector.watchPriority?.(fd, interest, this);
+  constructor(registry: Registry, fd: number, interest: Interest) {
+    super(registry, fd);
+    const watch = registry.selector.watchPriority?.(fd, interest, this);
     if (watch === undefined) throw unsupported('priority');
     this.events = watch;
     this.start(watch);

@@ -21,9 +21,10 @@ export interface Registration {
 
 /**
  * A socket of tidepoll's own: it is non-blocking, and is closed only after its release, so a poller
- * can do without a duplicate. `'tcp'` and `'unix'` are connected streams.
+ * can do without a duplicate. `'tcp'` and `'unix'` are connected streams, and a `'receiver'` is
+ * watched for reads alone.
  */
-export type OwnSocket = 'tcp' | 'unix' | 'other';
+export type OwnSocket = 'tcp' | 'unix' | 'receiver' | 'other';
 
 /** What a registration is opened on: such a socket, or any other descriptor with its directions. */
 export type RegistrationKind = OwnSocket | Interest;
@@ -32,5 +33,6 @@ const BOTH: Interest = { reads: true, writes: true };
 
 /** The directions to register. */
 export function interestOf(kind: RegistrationKind): Interest {
-  return typeof kind === 'string' ? BOTH : kind;
+  if (typeof kind !== 'string') return kind;
+  return kind === 'receiver' ? { reads: true } : BOTH;
 }

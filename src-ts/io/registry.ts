@@ -1,25 +1,31 @@
 import { checkDescriptor } from '../checks.js';
 import { IO } from '../effect/io.js';
 import { Resource } from '../effect/resource.js';
+import type { PollerKey } from '../effect/scheduler.js';
 import { invalidArgument, tidepollError } from '../errors.js';
 import type { PollMetrics } from '../runtime/polling-system.js';
-import { Rests } from './delayed-events.js';
+import { DelayedEvents } from './delayed-events.js';
 import { type FileDescriptorPoller, type Interest, unsupported } from './file-descriptor-poller.js';
 import { PollHandle } from './poll-handle.js';
-import type { Selector } from './selector.js';
+import { ReadBatch } from './read-batch.js';
+import type { OwningSelector, Selector } from './selector.js';
 import type { SelectorSource } from './selector-source.js';
+import { WriteQueue } from './write-queue.js';
+
+/** The key under which every `selectorSystem` offers its registry, to tidepoll's own operations. */
+export const RegistryKey: PollerKey<Registry> = Object.freeze({ name: 'Registry' });
 
 /** The PollData of a system that is built on a selector: its registrations, and who waits. */
 export class Registry<S extends Selector = Selector> {
   waits = 0;
   spuriousWakeups = 0;
-  /** Whether the selector may report an error or a hang-up that stands at each wait. */
-  repeatsHangUps = true;
   /** Whether the host waits for the selector already, and keeps the process alive for it. */
   hostWaits = false;
-  readonly rests = new Rests();
+  readonly delayed = new DelayedEvents();
+  readonly writeQueue = new WriteQueue();
+  readonly readBatch = new ReadBatch(this.writeQueue);
   /** What `makePoller` has made. */
-  protected poller: FileDescriptorPoller | undefined = undefined;
+  private poller: FileDescriptorPoller | undefined = undefined;
   /** The waits that do not keep the process alive. */
   private backgroundWaits = 0;
   private waitsCompleted = 0;
@@ -29,7 +35,11 @@ export class Registry<S extends Selector = Selector> {
   /** Makes sure that the event loop sees a change. */
   private access: (() => unknown) | undefined = undefined;
 
-  constructor(readonly selector: S) {}
+  /** `owning` is `selector` again, if that is one of tidepoll's. */
+  constructor(
+    readonly selector: S,
+    readonly owning: OwningSelector | undefined,
+  ) {}
 
   /** Whether anyone waits who should keep the process alive. */
   get keepsAlive(): boolean {
@@ -51,6 +61,11 @@ export class Registry<S extends Selector = Selector> {
     return this.poller;
   }
 
+  /** False if another system has wrapped this one's poller, and so expects to see all waits. */
+  isBehind(poller: FileDescriptorPoller): boolean {
+    return poller === this.poller;
+  }
+
   /** Throws unless `fd` may be registered. */
   checkAdmission(fd: number, interest: Interest): void {
     checkDescriptor('a descriptor', fd);
@@ -65,17 +80,17 @@ export class Registry<S extends Selector = Selector> {
   }
 
   add(registration: SelectorSource): void {
-    registration.place = this.registrations.push(registration) - 1;
+    registration.index = this.registrations.push(registration) - 1;
     this.access?.();
   }
 
   remove(registration: SelectorSource): void {
     const { registrations } = this;
-    const { place } = registration;
-    if (place >= 0 && registrations[place] === registration) {
+    const { index } = registration;
+    if (index >= 0 && registrations[index] === registration) {
       const last = registrations.pop() as SelectorSource;
-      last.place = place;
-      if (last !== registration) registrations[place] = last;
+      last.index = index;
+      if (last !== registration) registrations[index] = last;
       registration.end(false);
     }
     this.access?.();
@@ -88,10 +103,17 @@ export class Registry<S extends Selector = Selector> {
     return this.waits > 0;
   }
 
-  /** Waits up to `nanos`, and delivers the selector's reports and those that were held back. */
+  /** Precedes the delivery of events: of a `lone` one, or of any number. */
+  beginEvents(lone: boolean): void {
+    this.readBatch.collects = !lone;
+    this.writeQueue.isOpen = false;
+  }
+
+  /** Waits up to `nanos`, and delivers the selector's events and the delayed ones that are due. */
   select(nanos: number, reportFailure: (error: unknown) => void): void {
-    this.selector.select(this.rests.limit(nanos), reportFailure);
-    this.rests.endDue();
+    this.beginEvents(false);
+    this.selector.select(this.delayed.limit(nanos), reportFailure);
+    this.delayed.deliverDue();
   }
 
   /** A wait that has nothing to hand to the kernel, and changes nothing for the host, costs no turn. */
@@ -129,7 +151,7 @@ export class Registry<S extends Selector = Selector> {
 
   close(): void {
     this.closed = true;
-    this.rests.close();
+    this.delayed.close();
     try {
       for (const registration of this.registrations.splice(0)) registration.end(true);
     } finally {

@@ -6,15 +6,13 @@ import type { ReadinessListener, Watch } from './selector.js';
 const bitOf = (direction: Direction): number => (direction === 'read' ? 1 : 2);
 const countOf = (bits: number): number => (bits & 1) + (bits >> 1);
 
-/** One descriptor in a selector: it passes reports to its lanes, and their waits to the selector. */
-export abstract class SelectorSource<Table extends Registry = Registry>
-  implements Source, ReadinessListener
-{
+/** One descriptor in a selector: it passes events to its lanes, and their waits to the selector. */
+export abstract class SelectorSource implements Source, ReadinessListener {
   abstract readonly reads: Lane | undefined;
   abstract readonly writes: Lane | undefined;
   released = false;
-  /** Where the table keeps it. */
-  place = -1;
+  /** Where the registry keeps it. */
+  index = -1;
   protected watch: Watch | undefined = undefined;
   /** Kept here, so that a wait need not touch the watch of an edge-triggered selector. */
   private needsArm = false;
@@ -23,7 +21,7 @@ export abstract class SelectorSource<Table extends Registry = Registry>
   private background = 0;
 
   constructor(
-    readonly table: Table,
+    readonly registry: Registry,
     readonly fd: number,
   ) {}
 
@@ -36,27 +34,27 @@ export abstract class SelectorSource<Table extends Registry = Registry>
     const before = countOf(this.waits & this.background);
     this.background = (reads ? 0 : bitOf('read')) | (writes ? 0 : bitOf('write'));
     const change = countOf(this.waits & this.background) - before;
-    if (change !== 0) this.table.countBackground(change);
+    if (change !== 0) this.registry.countBackground(change);
   }
 
   waitStarted(direction: Direction): void {
     const bit = bitOf(direction);
     this.waits |= bit;
-    if (this.background & bit) this.table.countBackground(1);
-    this.table.waitStarted(this.needsArm);
+    if (this.background & bit) this.registry.countBackground(1);
+    this.registry.waitStarted(this.needsArm);
     if (this.needsArm) this.watch?.arm?.(direction);
   }
 
   waitEnded(direction: Direction, end: WaitEnd): void {
     const bit = bitOf(direction);
     this.waits &= ~bit;
-    if (this.background & bit) this.table.countBackground(-1);
-    if (end === WaitEnd.Woken) this.table.waitCompleted();
-    else this.table.waitCanceled();
+    if (this.background & bit) this.registry.countBackground(-1);
+    if (end === WaitEnd.Woken) this.registry.waitCompleted();
+    else this.registry.waitCanceled();
   }
 
-  wokeInVain(): void {
-    this.table.spuriousWakeups++;
+  spuriousWakeup(): void {
+    this.registry.spuriousWakeups++;
   }
 
   readable(): void {
@@ -68,11 +66,11 @@ export abstract class SelectorSource<Table extends Registry = Registry>
   }
 
   hungUp(): void {
-    this.reads?.notifyHangUp(this.table.rests);
-    this.writes?.notifyHangUp(this.table.rests);
+    this.reads?.notifyHangUp(this.registry.delayed);
+    this.writes?.notifyHangUp(this.registry.delayed);
   }
 
-  /** Fails the operations that wait, and ends the watch. Only the table calls it. */
+  /** Fails the operations that wait, and ends the watch. Only the registry calls it. */
   end(atShutdown: boolean): void {
     this.released = true;
     this.reads?.release();
@@ -80,11 +78,11 @@ export abstract class SelectorSource<Table extends Registry = Registry>
     this.endWatch(atShutdown);
   }
 
-  /** Joins the table, with the watch that reports to this object. */
+  /** Joins the registry, with the watch that reports to this object. */
   protected start(watch: Watch): void {
     this.watch = watch;
     this.needsArm = watch.arm !== undefined;
-    this.table.add(this);
+    this.registry.add(this);
   }
 
   protected endWatch(_atShutdown: boolean): void {

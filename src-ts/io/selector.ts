@@ -66,3 +66,17 @@ export interface ReadinessListener {
    */
   hungUp(): void;
 }
+
+/** @internal What tidepoll's own selectors can do for tidepoll's own sockets. */
+export interface OwningSelector {
+  /** Whether a short read of a TCP socket may be trusted to have drained it. */
+  readonly shortReadDrains: boolean;
+  /** Watches `fd` itself, with no duplicate and no change of its mode. */
+  watchOwned(fd: number, interest: Interest, listener: ReadinessListener): OwnedWatch;
+}
+
+/** @internal The watch of a socket that the selector closes if it is closed first. */
+export interface OwnedWatch extends Watch {
+  /** Called at a shutdown in place of `close`. */
+  leaveToSelector(): void;
+}

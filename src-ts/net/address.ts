@@ -1,5 +1,6 @@
 import { networkInterfaces } from 'node:os';
 import { isUint8Array } from 'node:util/types';
+import { ownedCopy } from '../bytes.js';
 import { checkInteger, MAX_INT } from '../checks.js';
 import { invalidArgument, type SystemError, systemError } from '../errors.js';
 import { native } from '../native.js';
@@ -166,7 +167,7 @@ export function decodeAddress(record: Buffer): AnyAddress | undefined {
     case Family.Unix:
       return { path: record.toString('utf8', BODY, BODY + record.readUInt8(BODY_LENGTH)) };
     case Family.Raw:
-      return Buffer.from(record.subarray(BODY, BODY + record.readUInt8(BODY_LENGTH)));
+      return ownedCopy(record, BODY, record.readUInt8(BODY_LENGTH));
     default:
       return undefined;
   }

@@ -13,7 +13,7 @@ import { DatagramReceiver, type Recipient } from './datagram-receiver.js';
 import { SocketDescriptor, SocketType } from './descriptor.js';
 import { succeeded } from './failures.js';
 
-/** Whoever a link calls. */
+/** Whoever the socket calls. */
 export interface DatagramListener extends Recipient {
   /** The peer that was full has room, or has gone. */
   writable(): void;
@@ -61,7 +61,7 @@ export class CallbackDatagramSocket {
     const number = succeeded(native().socketOpen(Family.Unix, SocketType.Datagram), 'socket');
     this.own = new SocketDescriptor(number, Family.Unix, SocketType.Datagram, false);
     try {
-      this.registration = openRegistrationNow(runtimeHandle, number, { reads: true });
+      this.registration = openRegistrationNow(runtimeHandle, number, 'receiver');
     } catch (error) {
       this.own.close();
       throw error;
@@ -141,7 +141,7 @@ export class CallbackDatagramSocket {
       return;
     }
     this.room.keepAlive(this.keepsAlive, this.keepsAlive);
-    // A report can be false. The call that ends a connect tells whether a socket is writable.
+    // An event can be spurious. The call that ends a connect tells whether a socket is writable.
     const look = () =>
       native().socketFinishConnect(this.own.number) === NATIVE_WOULD_BLOCK ? WAIT : undefined;
     this.room.writes.submit(operationOf(look), this.awaitsRoom);

@@ -79,7 +79,9 @@ export abstract class Connection<A extends AnyAddress> extends Endpoint<A> {
         // The descriptors go with the first byte, and must not go again with the rest.
         if (rest.moved > 0) return rest.attempt();
         const sent = native().socketSendDescriptors(this.own.number, all, passed);
-        return sent < 0 ? waitOrFail(sent, 'sendmsg') : rest.attempt(sent);
+        if (sent < 0) return waitOrFail(sent, 'sendmsg');
+        rest.moved = sent;
+        return rest.attempt();
       });
     });
   }

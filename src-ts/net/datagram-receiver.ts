@@ -1,6 +1,7 @@
+import { ownedCopy } from '../bytes.js';
+import type { Callback } from '../effect/scheduler.js';
 import type { SystemError } from '../errors.js';
 import { completionOf } from '../io/completion.js';
-import { courier, type Delivery } from '../io/courier.js';
 import { operationOf, type Unfinished, WAIT, waitOrFail } from '../io/operation.js';
 import type { OperationLane } from '../io/operation-lane.js';
 import { native } from '../native.js';
@@ -9,7 +10,7 @@ import { DatagramBatch, TRUNCATED } from './batch.js';
 import type { SocketDescriptor } from './descriptor.js';
 import { hasCode } from './failures.js';
 
-/** Whoever an receiver calls: from a callback of the host, and in no particular async context. */
+/** Whoever a receiver calls: from a callback of the host, and in no particular async context. */
 export interface Recipient {
   /** Calls `receiver.next()` for as many datagrams as it wants now. It is called again for the rest. */
   arrived(receiver: DatagramReceiver): void;
@@ -23,7 +24,8 @@ const ROOM = { capacity: 16, maxSize: 256 * 1024 };
 let shared: DatagramBatch | undefined;
 
 /** Receives a Unix socket's datagrams in batches, with no fiber and no promise, until it is stopped. */
-export class DatagramReceiver implements Delivery {
+export class DatagramReceiver implements Callback {
+  nextCallback: Callback | undefined = undefined;
   /** The path of the socket that sent what `next` gave last, if it has one. */
   sender: string | undefined = undefined;
   private readonly messages: (Buffer | undefined)[] = [];
@@ -35,7 +37,7 @@ export class DatagramReceiver implements Delivery {
   private readonly knownRecord = Buffer.alloc(RECORD_SIZE);
   private knownPath: string | undefined = undefined;
   private readonly receiving = operationOf(() => this.receive());
-  private readonly caller = completionOf<void>(
+  private readonly completion = completionOf<void>(
     () => this.resume(),
     (error) => this.fail(error as SystemError),
   );
@@ -61,21 +63,21 @@ export class DatagramReceiver implements Delivery {
   stop(): void {
     this.stopped = true;
     this.messages.length = this.taken = this.count = 0;
-    this.caller.cancel();
+    this.completion.cancel();
   }
 
   run(): void {
     try {
       if (!this.stopped) this.recipient.arrived(this);
     } finally {
-      if (this.taken < this.count) courier.add(this);
+      if (this.taken < this.count) this.lane.scheduler.scheduleCallback(this);
       else this.resume();
     }
   }
 
   private resume(): void {
-    if (this.stopped || this.caller.busy || this.taken < this.count) return;
-    this.lane.submit(this.receiving, this.caller);
+    if (this.stopped || this.completion.busy || this.taken < this.count) return;
+    this.lane.submit(this.receiving, this.completion);
   }
 
   private receive(): undefined | Unfinished {
@@ -87,14 +89,12 @@ export class DatagramReceiver implements Delivery {
     if (count < 0) return waitOrFail(count, 'recvmsg');
     for (let index = 0; index < count; index++) {
       const size = (sizes[index] as number) & ~TRUNCATED;
-      const message = Buffer.allocUnsafe(size);
-      data.copy(message, 0, index * maxSize, index * maxSize + size);
-      this.messages[index] = message;
+      this.messages[index] = ownedCopy(data, index * maxSize, size);
       this.senders[index] = this.senderAt(addresses, index * RECORD_SIZE);
     }
     this.taken = 0;
     this.count = count;
-    courier.add(this);
+    this.lane.scheduler.scheduleCallback(this);
     // A batch ends short only at a receive that would have blocked, so no call has to confirm that.
     return count < capacity ? WAIT : undefined;
   }

@@ -1,6 +1,7 @@
 import { lstatSync, unlinkSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { getSystemErrorName } from 'node:util';
+import { MAX_ON_HEAP } from '../bytes.js';
 import type { IO } from '../effect/io.js';
 import type { RuntimeHandle } from '../effect/scheduler.js';
 import { openRegistration, openRegistrationNow } from '../io/open-registration.js';
@@ -33,6 +34,8 @@ const BROKEN = ['ECONNRESET', 'ECONNABORTED', 'ETIMEDOUT', 'EHOSTUNREACH', 'ENET
 
 let receive: ((descriptor: number, buffer: Uint8Array) => number) | undefined;
 let send: ((descriptor: number, bytes: Uint8Array, length: number) => number) | undefined;
+
+const offHeap = new Uint8Array(new ArrayBuffer(MAX_ON_HEAP));
 
 /** The file that binding a Unix socket made. */
 interface SocketFile {
@@ -97,16 +100,19 @@ export class SocketDescriptor implements Transport {
     return this.type !== SocketType.Stream;
   }
 
-  read(buffer: Uint8Array, status?: number): number {
+  read(buffer: Uint8Array): number {
     receive ??= native().socketReceiver();
-    const count = status ?? receive(this.number, buffer);
+    const count = receive(this.number, buffer);
     if (count > 0) return count;
     return count === 0 ? this.failure : this.noting(count);
   }
 
-  write(bytes: Uint8Array, length: number, status?: number): number {
+  write(bytes: Uint8Array, length: number): number {
     send ??= native().socketSender();
-    return this.noting(status ?? send(this.number, bytes, length));
+    if (bytes.length > MAX_ON_HEAP) return this.noting(send(this.number, bytes, length));
+    // Node-API would make V8 allocate an `ArrayBuffer` for these, which costs more than a copy.
+    if (length > 0) offHeap.set(bytes);
+    return this.noting(send(this.number, offHeap, length));
   }
 
   writev(parts: readonly Uint8Array[]): number {

@@ -3,10 +3,10 @@ import { IO } from '../effect/io.js';
 import { tidepollError } from '../errors.js';
 import { standardStream } from '../os/standard-streams.js';
 import type { ByteStream as Core } from '../stream/byte-stream.js';
-import type { Call } from '../stream/promise-adapter.js';
+import type { PendingCall } from '../stream/promise-adapter.js';
 import { ByteStream } from './stream.js';
 
-type Pending = Pick<Call<unknown, unknown>, 'busy' | 'withdraw'>;
+type Pending = Pick<PendingCall<unknown, unknown>, 'busy' | 'withdraw'>;
 
 /** The process owns the descriptor and `Console` shares the stream, so a close ends only these calls. */
 class StandardStream extends ByteStream {
@@ -35,7 +35,7 @@ class StandardStream extends ByteStream {
     return standardStream(this.fd);
   }
 
-  protected override pending(call: Pending): void {
+  override pending(call: Pending): void {
     if (this.calls.push(call) <= this.sweepAt) return;
     this.calls = this.calls.filter(({ busy }) => busy);
     this.sweepAt = 2 * this.calls.length;

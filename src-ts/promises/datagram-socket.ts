@@ -1,3 +1,4 @@
+import { ownedCopy } from '../bytes.js';
 import { checkInteger, checkOptions } from '../checks.js';
 import type { RunOptions } from '../effect/promise.js';
 import type { AnyAddress, InetAddress } from '../net/address.js';
@@ -88,7 +89,7 @@ export class DatagramSocket<A extends AnyAddress = InetAddress>
     for await (const { length, ...about } of untilClosed(this, () => this.receive(buffer, call))) {
       // The end of a connection looks like an empty message, again and again.
       if (length === 0 && this.inner.own.type !== SocketType.Datagram) return;
-      yield { data: Buffer.from(buffer.subarray(0, length)), ...about };
+      yield { data: ownedCopy(buffer, 0, length), ...about };
     }
   }
 

@@ -4,7 +4,7 @@ import { tidepollError } from '../errors.js';
 import type { Direction } from '../io/attempts.js';
 import type { Operation } from '../io/operation.js';
 import type { ByteStream as Core } from '../stream/byte-stream.js';
-import { Call } from '../stream/promise-adapter.js';
+import { type PendingCall, promiseOf } from '../stream/promise-adapter.js';
 import { ReadChunk, ReadExactly, ReadInto, ReadLine } from '../stream/reads.js';
 import { rejection } from '../stream/rejection.js';
 import { End, writeOf, writevOf } from '../stream/writes.js';
@@ -120,7 +120,7 @@ export class ByteStream extends Handle implements AsyncIterable<Buffer> {
    *
    * @internal
    */
-  protected pending?<A, R>(call: Call<A, R>): void;
+  pending?<A, R>(call: PendingCall<A, R>): void;
 
   /** @internal */
   private perform<T, A, R>(
@@ -136,11 +136,8 @@ export class ByteStream extends Handle implements AsyncIterable<Buffer> {
         throw tidepollError('CLOSED', `the stream was closed before this ${direction}`);
       }
       const { core } = this;
-      const call = new Call(present, options?.signal);
       const lane = direction === 'read' ? core.registration.reads : core.registration.writes;
-      const promise = call.start(lane, plan(core, argument));
-      if (call.busy) this.pending?.(call);
-      return promise;
+      return promiseOf<A, R>(lane, plan(core, argument), present, options?.signal, this);
     } catch (error) {
       return rejection(error);
     }

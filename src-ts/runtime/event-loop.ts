@@ -2,38 +2,55 @@ import { MAX_INT } from '../checks.js';
 import { NO_CONTEXT } from '../effect/async-context.js';
 import type { RunningFiber } from '../effect/fiber.js';
 import { Exit } from '../effect/outcome.js';
-import type { PollerKey, Scheduler, Timer } from '../effect/scheduler.js';
+import type { Callback, PollerKey, Scheduler, Timer } from '../effect/scheduler.js';
 import { countTracingRuntime } from '../effect/tracing.js';
 import { runtimeShutDown } from '../errors.js';
-import { clockIsFake, sleepersNow } from './clock.js';
+import { Budget } from './budget.js';
+import { sleepersNow } from './clock.js';
 import type { Failures } from './failures.js';
-import { LiveFibers, RunQueue } from './fibers.js';
 import { HostedMode } from './hosted-mode.js';
 import type { PollingSystem } from './polling-system.js';
+import { CallbackQueue, LiveFibers, RunQueue } from './queues.js';
 import { Timers } from './timers.js';
 
-/** A batch of fibers ends after this much real time, so that timers, polls and the host get on. */
-const BATCH_MILLISECONDS = 2;
-/** The steps between two looks at the clock. */
-const STEPS_PER_LOOK = 4096;
+/** The fibers' steps between two checks of the budget. */
+const STEPS_PER_CHECK = 1024;
 
-/** On a poller where callbacks wait as well as fibers: whether anyone does. */
-export const IS_AWAITED = Symbol('isAwaited');
+/** What an event loop is doing. */
+export const enum State {
+  /** Nothing: new work has to ask for a turn. */
+  Parked,
+  /** It polls, runs fibers or parks, and cannot be entered again. */
+  Running,
+  /** It runs callbacks, which may call `runSync`. */
+  Calling,
+}
 
-/** One thread's fibers, timers and PollData. Its mode, hosted or owned, decides when its turns run. */
+/**
+ * One thread's fibers, callbacks, timers and PollData, and the phases of a turn:
+ *
+ *     poll -> timers -> fibers -> callbacks -> flush -> park
+ *
+ * Its mode, hosted or owned, decides when a turn runs and how it parks. See docs/design.md.
+ */
 export class EventLoop implements Scheduler {
   readonly data: unknown;
   readonly ready = new RunQueue();
+  readonly callbacks = new CallbackQueue();
   readonly live = new LiveFibers();
   readonly timers = new Timers();
+  readonly budget: Budget;
   readonly host: HostedMode;
+  /** Whether the system brings its own clock. */
+  readonly virtual: boolean;
+  state = State.Parked;
+  servesCallbacks = false;
   turnTime = 0;
   polls = 0;
-  /** True while a mode runs turns. It looks for new work by itself before it stops. */
-  driven = false;
   closed = false;
+  private heldWrites: { flush(): void } | undefined = undefined;
   private lastId = 0;
-  /** The steps since the last look at the clock. */
+  /** The steps since the last check of the budget. */
   private steps = 0;
   private readonly pollers = new Map<PollerKey<unknown>, unknown>();
   private readonly closers: (() => void)[] = [];
@@ -44,22 +61,10 @@ export class EventLoop implements Scheduler {
     readonly tracing: boolean,
   ) {
     this.data = NO_CONTEXT.runInAsyncScope(system.makePollData, system);
+    this.virtual = system.now !== undefined;
+    this.budget = new Budget(this.virtual);
     this.host = new HostedMode(this);
     if (tracing) countTracingRuntime(1);
-  }
-
-  /** Whether a batch could have anything to do. */
-  get hasWork(): boolean {
-    return !this.ready.isEmpty || this.timers.size > 0 || this.failures.hasSuspects;
-  }
-
-  /** Whether a fiber or a callback is left that needs turns. */
-  get isNeeded(): boolean {
-    if (this.live.size > 0) return true;
-    for (const poller of this.pollers.values()) {
-      if ((poller as { [IS_AWAITED]?: boolean } | undefined)?.[IS_AWAITED] === true) return true;
-    }
-    return false;
   }
 
   now(): number {
@@ -68,7 +73,7 @@ export class EventLoop implements Scheduler {
 
   adopt(fiber: RunningFiber): number {
     if (this.closed) throw runtimeShutDown();
-    if (!this.driven) this.turnTime = Math.floor(this.now());
+    if (this.state !== State.Running) this.turnTime = Math.floor(this.now());
     this.live.add(fiber);
     return ++this.lastId;
   }
@@ -80,7 +85,17 @@ export class EventLoop implements Scheduler {
 
   schedule(fiber: RunningFiber): void {
     this.ready.push(fiber);
-    if (!this.driven) this.host.requestTurn();
+    if (this.state === State.Parked) this.host.requestTurn();
+  }
+
+  scheduleCallback(callback: Callback): void {
+    this.callbacks.push(callback);
+    if (this.state === State.Parked) this.host.requestTurn();
+  }
+
+  scheduleFlush(writes: { flush(): void }): void {
+    this.heldWrites = writes;
+    if (this.state === State.Parked) this.host.requestTurn();
   }
 
   startTimer(milliseconds: number, target: { wake(): void }): Timer {
@@ -112,26 +127,37 @@ export class EventLoop implements Scheduler {
     const deadline = this.timers.nextDeadline;
     if (deadline === undefined) return undefined;
     // A virtual clock would race towards a deadline that it can never reach.
-    if (deadline === Infinity && this.system.now !== undefined) return undefined;
-    // Hosts and kernels accept no longer a wait.
+    if (deadline === Infinity && this.virtual) return undefined;
+    // `setTimeout` and `epoll_wait` take at most 2^31 - 1 ms.
     return Math.min(Math.max(deadline - this.now(), 0), MAX_INT);
   }
 
-  /** Fires the timers that are due, and runs a bounded batch of fibers. */
-  runBatch(): void {
-    const start = this.now();
-    this.turnTime = Math.floor(start);
-    this.timers.fire(start);
+  /** Fires the timers that are due, and runs fibers until none is ready or the budget is spent. */
+  runFibers(): void {
+    const { ready, timers, failures, budget } = this;
+    // A turn that has only callbacks is spared the look at the clock.
+    if (ready.isEmpty && timers.size === 0 && !failures.hasSuspects) return;
+    const now = this.now();
+    this.turnTime = Math.floor(now);
+    timers.fire(now);
     this.steps = 0;
-    for (let fiber = this.ready.peek(); fiber !== undefined; fiber = this.ready.peek()) {
+    for (let fiber = ready.peek(); fiber !== undefined; fiber = ready.peek()) {
       fiber.context.runInAsyncScope(this.runAlike, this);
-      if (this.steps < STEPS_PER_LOOK) continue;
-      // Under a virtual clock the steps alone decide, so that a run can be replayed.
-      if (this.system.now !== undefined || clockIsFake()) break;
-      if (this.now() - start >= BATCH_MILLISECONDS) break;
-      this.steps = 0;
+      if (this.steps >= STEPS_PER_CHECK) {
+        this.steps = 0;
+        budget.check();
+      }
+      if (budget.isSpent) break;
     }
-    this.failures.endTurn(this.ready.isEmpty);
+    failures.endTurn(ready.isEmpty);
+  }
+
+  /** Makes the writes that were held during the turn. */
+  flush(): void {
+    const { heldWrites } = this;
+    if (heldWrites === undefined) return;
+    this.heldWrites = undefined;
+    heldWrites.flush();
   }
 
   close(): void {
@@ -147,14 +173,14 @@ export class EventLoop implements Scheduler {
    * a short slice, and all fibers that descend from one call share theirs.
    */
   private runAlike(): void {
-    const { ready } = this;
+    const { ready, budget } = this;
     const { context } = ready.peek() as RunningFiber;
     do this.steps += (ready.shift() as RunningFiber).run() + 1;
-    while (this.steps < STEPS_PER_LOOK && ready.peek()?.context === context);
+    while (this.steps < STEPS_PER_CHECK && !budget.isSpent && ready.peek()?.context === context);
   }
 
   private readonly access = (): unknown => {
-    if (!this.driven) this.host.requestTurn();
+    if (this.state === State.Parked) this.host.requestTurn();
     return this.data;
   };
 }

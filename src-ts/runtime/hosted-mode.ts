@@ -1,20 +1,24 @@
 import { NO_CONTEXT, RESOLVED } from '../effect/async-context.js';
 import { clockIsFake } from './clock.js';
-import type { EventLoop } from './event-loop.js';
+import { type EventLoop, State } from './event-loop.js';
 import {
   clearHostImmediate,
   clearHostTimeout,
   type HostTimer,
+  nextTick,
   setFakeTimeout,
   setHostImmediate,
   setHostTimeout,
 } from './host-timers.js';
 import type { HostAttachment } from './polling-system.js';
 
-/** Fibers and promises that keep waking each other let the host in after this many turns. */
-const MICROTASK_TURNS = 64;
 /** How often a system that cannot attach to the host is polled, in milliseconds. */
 const TICK = 1;
+/** In place of a poll's timeout. */
+export const NO_POLL = -1;
+
+/** `PollingSystem.attach` as it is called. tidepoll's own systems use the last argument. */
+type Attach = (data: unknown, wake: () => void, host: HostedMode) => HostAttachment | undefined;
 
 /**
  * Runs an event loop's turns from callbacks of the host's loop, which stays in charge.
@@ -23,8 +27,8 @@ const TICK = 1;
  */
 export class HostedMode {
   private attachment: HostAttachment | undefined = undefined;
-  private microtaskQueued = false;
-  private microtaskTurns = 0;
+  /** Whether a microtask or a tick is on its way to run a turn. */
+  private requested = false;
   private immediate: HostTimer | undefined = undefined;
   private timeout: HostTimer | undefined = undefined;
   /** The deadline that `timeout` was set for. */
@@ -34,16 +38,43 @@ export class HostedMode {
   /** Set while a fake timer runs beside `timeout`, which then only notices that the fakes have gone. */
   private clearFake: (() => void) | undefined = undefined;
 
-  constructor(private readonly loop: EventLoop) {}
+  constructor(readonly loop: EventLoop) {}
 
-  /** Asks for a turn soon, from outside one. */
+  /** Asks for a turn: in a microtask, or after the host's own work if the budget is spent. */
   requestTurn(): void {
-    if (this.microtaskQueued || this.immediate !== undefined || this.loop.closed) return;
-    if (++this.microtaskTurns > MICROTASK_TURNS) {
-      this.setImmediate();
-    } else {
-      this.microtaskQueued = true;
+    if (this.requested || this.immediate !== undefined) return;
+    if (this.loop.budget.spend()) {
+      this.requested = true;
       RESOLVED.then(this.onMicrotask);
+    } else this.setImmediate();
+  }
+
+  /** What a polling system calls. It may be anybody's code, so callbacks follow in a tick. */
+  readonly wake = (): void => {
+    if (this.beginTurn(true)) this.runTurn(0, false);
+  };
+
+  /** Returns false if a turn is running. If not, events may be delivered, and `runTurn` must follow. */
+  beginTurn(fromHost: boolean): boolean {
+    const { loop } = this;
+    if (loop.state === State.Running) return false;
+    loop.state = State.Running;
+    if (fromHost) loop.budget.renew();
+    return true;
+  }
+
+  /** With `mayCall`, what a callback throws here is an uncaught exception, as it has to be. */
+  runTurn(pollTimeout: number, mayCall: boolean): void {
+    const { loop } = this;
+    if (pollTimeout !== NO_POLL && !loop.closed) this.poll(pollTimeout);
+    loop.runFibers();
+    loop.state = State.Calling;
+    try {
+      if (mayCall) loop.callbacks.run();
+    } finally {
+      loop.state = State.Running;
+      loop.flush();
+      this.park();
     }
   }
 
@@ -54,63 +85,59 @@ export class HostedMode {
     this.clearTimeout();
     this.attachment?.detach();
     this.attachment = undefined;
+    if (this.loop.callbacks.size > 0) this.requestTurn();
   }
 
+  /** Callbacks wait for a tick: as between two of Node's own events, all promises go on first. */
   private readonly onMicrotask = (): void => {
-    this.microtaskQueued = false;
-    this.turn(false, 0);
+    if (this.loop.callbacks.size > 0) nextTick(this.runRequested, true);
+    else this.runRequested(false);
+  };
+
+  private readonly runRequested = (mayCall: boolean): void => {
+    this.requested = false;
+    if (this.beginTurn(false)) this.runTurn(NO_POLL, mayCall);
   };
 
   private readonly onImmediate = (): void => {
     this.immediate = undefined;
-    this.microtaskTurns = 0;
     const { loop } = this;
-    const skipsAhead = loop.system.now !== undefined && loop.ready.isEmpty;
-    this.turn(true, skipsAhead ? (loop.untilNextTimer() ?? 0) : 0);
+    const skipsAhead = loop.virtual && !loop.closed && loop.ready.isEmpty;
+    if (this.beginTurn(true)) this.runTurn(skipsAhead ? (loop.untilNextTimer() ?? 0) : 0, true);
   };
 
   private readonly onTimeout = (): void => {
     this.timeout = undefined;
-    this.onWake();
+    this.wake();
   };
 
-  private readonly onWake = (): void => {
-    this.microtaskTurns = 0;
-    this.turn(true, 0);
-  };
-
-  /** Polls first, so that the fibers which an event wakes run in the callback that brought it. */
-  private turn(polls: boolean, milliseconds: number): void {
+  /** Leaves the waiting to the host, and sees to it that the next turn comes. */
+  private park(): void {
     const { loop } = this;
-    if (loop.driven || loop.closed) return;
-    loop.driven = true;
-    if (polls) this.poll(milliseconds);
-    // A poll that woke only callers is spared the look at the clock.
-    if (loop.hasWork) loop.runBatch();
-    const needsTick = this.park();
-    loop.driven = false;
-
-    const virtual = loop.system.now !== undefined;
-    if (!loop.ready.isEmpty || (virtual && loop.untilNextTimer() !== undefined)) {
-      this.setImmediate();
-    } else {
-      this.setTimeout(virtual ? undefined : loop.timers.nextDeadline, needsTick);
-    }
+    const needsTick = !loop.closed && this.parkSystem();
+    loop.state = State.Parked;
+    if (loop.callbacks.size > 0 || !loop.ready.isEmpty) this.requestTurn();
+    else if (loop.closed) return;
+    else if (loop.virtual && loop.untilNextTimer() !== undefined) this.setImmediate();
+    else this.setTimeout(loop.virtual ? undefined : loop.timers.nextDeadline, needsTick);
   }
 
-  /** Leaves the waiting to the host. Returns true if someone waits whom the host cannot see. */
-  private park(): boolean {
-    const { system, data, failures } = this.loop;
+  /** Returns true if someone waits whom the host cannot see. */
+  private parkSystem(): boolean {
     try {
-      if (this.attachment === undefined && system.attach !== undefined) {
-        this.attachment = NO_CONTEXT.runInAsyncScope(system.attach, system, data, this.onWake);
-      }
+      this.attachment ??= this.attach();
       this.attachment?.park();
       if (this.attachment !== undefined) return false;
     } catch (error) {
-      failures.report(error);
+      this.loop.failures.report(error);
     }
     return this.poll(0);
+  }
+
+  private attach(): HostAttachment | undefined {
+    const { system, data } = this.loop;
+    const attach: Attach | undefined = system.attach;
+    return attach && NO_CONTEXT.runInAsyncScope(attach, system, data, this.wake, this);
   }
 
   private poll(milliseconds: number): boolean {
@@ -123,8 +150,9 @@ export class HostedMode {
   }
 
   private setTimeout(timerDeadline: number | undefined, needsTick: boolean): void {
-    if (this.clearFake !== undefined || clockIsFake()) this.followFakes(timerDeadline);
     const needed = timerDeadline !== undefined || needsTick;
+    if (!needed && !this.timeoutNeeded) return;
+    if (this.clearFake !== undefined || clockIsFake()) this.followFakes(timerDeadline);
     const deadline = needsTick ? -Infinity : (timerDeadline ?? Infinity);
     // A timeout that fires early or for nobody costs one empty turn, which is less than moving it.
     if (this.timeout !== undefined && this.timeoutDeadline <= deadline) {
@@ -144,7 +172,7 @@ export class HostedMode {
   private followFakes(timerDeadline: number | undefined): void {
     this.clearTimeout();
     if (timerDeadline === undefined || !clockIsFake()) return;
-    this.clearFake = setFakeTimeout(this.onWake, Math.ceil(this.loop.untilNextTimer() as number));
+    this.clearFake = setFakeTimeout(this.wake, Math.ceil(this.loop.untilNextTimer() as number));
   }
 
   private setImmediate(): void {

@@ -3,18 +3,19 @@ import type { IO } from '../effect/io.js';
 import { Exit } from '../effect/outcome.js';
 import { canceledError } from '../effect/promise.js';
 import { tidepollError } from '../errors.js';
-import type { EventLoop } from './event-loop.js';
+import { type EventLoop, State } from './event-loop.js';
 
-/** Runs turns until `io` has ended, blocking in `poll` between them. */
+/** Runs turns until `io` has ended, blocking in `poll` between them. Callbacks wait for the host. */
 export function runOwned<A>(loop: EventLoop, io: IO<A>): A {
-  if (loop.driven) {
+  const { state } = loop;
+  if (state === State.Running) {
     const message = 'runSync was called from a fiber of its own runtime; use yield* there';
     throw tidepollError('REENTRANT', message);
   }
   const runtimeHandle = { scheduler: loop, blocksHost: true };
   loop.host.stop();
   loop.turnTime = Math.floor(loop.now());
-  loop.driven = true;
+  loop.state = State.Running;
   try {
     const root = new RunningFiber(runtimeHandle, io, undefined);
     root.observed = true;
@@ -28,15 +29,19 @@ export function runOwned<A>(loop: EventLoop, io: IO<A>): A {
     throw root.exit === Exit.Errored ? root.value : canceledError();
   } finally {
     runtimeHandle.blocksHost = false;
-    loop.driven = false;
+    loop.state = state;
     loop.failures.endTurn(loop.ready.isEmpty);
     // Fibers, streams and promises that are left go on under the host.
-    if (loop.isNeeded) loop.host.requestTurn();
+    if (loop.live.size > 0 || loop.servesCallbacks) loop.host.requestTurn();
   }
 }
 
 function drive(loop: EventLoop, root: RunningFiber): void {
-  for (loop.runBatch(); !root.done; loop.runBatch()) {
+  for (;;) {
+    loop.budget.renew();
+    loop.runFibers();
+    loop.flush();
+    if (root.done) return;
     const limit = loop.ready.isEmpty ? loop.untilNextTimer() : 0;
     const waiting = loop.poll(limit);
     if (limit === undefined && !waiting && loop.ready.isEmpty) {

@@ -1,27 +1,8 @@
 import { Duplex } from 'node:stream';
-import type { Done, DuplexAdapter } from './duplex-adapter.js';
+import { bytesOf, type Done, type DuplexAdapter, partsOf, type Queued } from './duplex-adapter.js';
 
 /** The one property of a stream that is tidepoll's. */
-export const ADAPTER = Symbol('link');
-
-/** A write as Node's streams queue it. */
-export interface Queued {
-  readonly chunk: Uint8Array | string;
-  readonly encoding: BufferEncoding;
-}
-
-function bytesOf(chunk: Uint8Array | string, encoding: BufferEncoding): Uint8Array {
-  return typeof chunk === 'string' ? Buffer.from(chunk, encoding) : chunk;
-}
-
-/** The bytes of those `writes` that have any. */
-export function partsOf(writes: readonly Queued[]): Uint8Array[] {
-  const parts: Uint8Array[] = [];
-  for (const { chunk, encoding } of writes) {
-    if (chunk.length > 0) parts.push(bytesOf(chunk, encoding));
-  }
-  return parts;
-}
+export const ADAPTER = Symbol('adapter');
 
 /** A Duplex on a byte stream. It has no fields, so that it can also be set up without `new`. */
 export abstract class AdaptedDuplex<L extends DuplexAdapter = DuplexAdapter> extends Duplex {

@@ -1,7 +1,9 @@
 import { Duplex } from 'node:stream';
 import { type AsyncContext, captureContext, NO_CONTEXT } from '../effect/async-context.js';
-import { Completion, completionOf } from '../io/completion.js';
+import { Completion } from '../io/completion.js';
 import { type Operation, WAIT } from '../io/operation.js';
+import { type Unsent, unsent } from '../io/write-queue.js';
+import { emitData, queuedWrites } from '../node-internals.js';
 import type { ByteStream } from './byte-stream.js';
 import { IdleTimer } from './idle-timer.js';
 import { ReadChunk } from './reads.js';
@@ -10,7 +12,32 @@ import { End, type Write, writeOf, writevOf } from './writes.js';
 /** How Node's streams are told that a call has ended. */
 export type Done = (error?: Error | null) => void;
 
+/** A write as Node's streams queue it. */
+export interface Queued {
+  readonly chunk: Uint8Array | string;
+  readonly encoding: BufferEncoding;
+}
+
+/**
+ * When `write` returns, `node:net` has given the kernel all that it takes, and programs count on
+ * that before a `destroy` or an exit. This is more than a send buffer holds.
+ */
+const STRIDE = 64 * 1024 * 1024;
+
 const isParts = Array.isArray as (data: unknown) => data is readonly Uint8Array[];
+
+export function bytesOf(chunk: Uint8Array | string, encoding: BufferEncoding): Uint8Array {
+  return typeof chunk === 'string' ? Buffer.from(chunk, encoding) : chunk;
+}
+
+/** The bytes of those `writes` that have any. */
+export function partsOf(writes: readonly Queued[]): Uint8Array[] {
+  const parts: Uint8Array[] = [];
+  for (const { chunk, encoding } of writes) {
+    if (chunk.length > 0) parts.push(bytesOf(chunk, encoding));
+  }
+  return parts;
+}
 
 function flowsFreely(stream: Duplex): boolean {
   return (
@@ -22,17 +49,38 @@ function flowsFreely(stream: Duplex): boolean {
   );
 }
 
-/** A write or an end that has not been answered. */
-interface Outstanding {
-  readonly write: Write | undefined;
-  readonly done: Done;
-  readonly context: AsyncContext;
+/** A write or an end that the Node stream has not been told the outcome of. */
+class PendingWrite extends Completion<void> implements Unsent {
+  private readonly context = captureContext();
   /** How far it had come when the idle timer last looked. */
-  moved: number;
+  moved = 0;
+
+  constructor(
+    private readonly adapter: DuplexAdapter,
+    private readonly done: Done,
+  ) {
+    super();
+  }
+
+  succeeded(): void {
+    this.adapter.writeEnded(this, undefined);
+  }
+
+  failed(error: unknown): void {
+    this.adapter.writeEnded(this, error as Error);
+  }
+
+  answer(error?: Error | null): void {
+    this.context.runInAsyncScope(this.done, undefined, error);
+  }
+
+  flush(): void {
+    this.adapter.flushHeld();
+  }
 }
 
 /**
- * Moves bytes between a Node stream and a byte stream, on callbacks. It is the caller of the reads.
+ * Moves bytes between a Node stream and a byte stream, on callbacks. It is the completion of the reads.
  *
  * All state is here and none on the Node stream, where packages put properties of their own.
  */
@@ -46,8 +94,7 @@ export abstract class DuplexAdapter extends Completion<unknown> {
   protected wantsBytes = false;
   protected referenced = true;
   private chunks: ReadChunk | undefined = undefined;
-  private writer: Completion<void> | undefined = undefined;
-  private outstanding: Outstanding | undefined = undefined;
+  private pending: PendingWrite | undefined = undefined;
   private idleTimer: IdleTimer | undefined = undefined;
 
   constructor(readonly stream: Duplex) {
@@ -69,29 +116,30 @@ export abstract class DuplexAdapter extends Completion<unknown> {
     if (!this.busy) this.bytes?.registration.reads.submit(this.nextRead(), this);
   }
 
-  /** Calls `done` at once if the system takes all, so that the Node stream holds no write back. */
-  write(data: Uint8Array | readonly Uint8Array[], done: Done): void {
+  /**
+   * Calls `done` at once if the system takes all, so that the Node stream holds no write back. Only
+   * one that `isReply` may go to the write queue.
+   */
+  write(data: Uint8Array | readonly Uint8Array[], done: Done, isReply = false): void {
     const { transport, registration } = this.bytes as ByteStream;
     const write = isParts(data) ? writevOf(transport, data) : writeOf(transport, data);
+    write.stride = STRIDE;
     this.bytesWritten += write.length;
-    this.touch();
-    this.writer ??= this.makeWriter();
+    this.idleTimer?.touch();
+    if (isReply && this.hold(write, done)) return;
     let result: unknown;
     try {
-      result = registration.writes.submitOrFinish(write, this.writer);
+      result = registration.writes.tryNow(write);
     } catch (error) {
       done(this.shaped(error));
       return;
     }
-    if (result !== WAIT) done();
-    else this.outstanding = { write, done, context: captureContext(), moved: 0 };
+    if (result === WAIT) this.submit(write, done);
+    else done();
   }
 
   end(done: Done): void {
-    const { transport, registration } = this.bytes as ByteStream;
-    this.writer ??= this.makeWriter();
-    this.outstanding = { write: undefined, done, context: captureContext(), moved: 0 };
-    registration.writes.submit(new End(transport), this.writer);
+    this.submit(new End((this.bytes as ByteStream).transport), done);
   }
 
   reference(referenced: boolean): void {
@@ -110,11 +158,10 @@ export abstract class DuplexAdapter extends Completion<unknown> {
   }
 
   succeeded(result: unknown): void {
-    this.wantsBytes = false;
-    if (this.bytes === undefined) return;
-    this.touch();
     // Reading goes on after a listener that throws, as it does in Node.js.
-    this.wantsBytes = result !== undefined;
+    this.wantsBytes = this.bytes !== undefined && result !== undefined;
+    if (this.bytes === undefined) return;
+    this.idleTimer?.touch();
     try {
       this.context.runInAsyncScope(this.received, this, result);
     } finally {
@@ -128,19 +175,46 @@ export abstract class DuplexAdapter extends Completion<unknown> {
     this.context.runInAsyncScope(this.stream.destroy, this.stream, this.shaped(error));
   }
 
+  writeEnded(write: PendingWrite, error: Error | undefined): void {
+    if (write !== this.pending) return;
+    this.pending = undefined;
+    unsent.delete(write);
+    this.touch();
+    write.answer(error && this.shaped(error));
+  }
+
+  /** Before a close or an exit: sends what would have gone by now if no reply had been held. */
+  flushHeld(): void {
+    const { pending, stream } = this;
+    if (pending === undefined || !unsent.delete(pending)) return;
+    const { transport, registration } = this.bytes as ByteStream;
+    registration.writes.flush();
+    if (!registration.writes.hasSucceeded(pending) || stream.writableCorked > 0) return;
+    const rest = writevOf(transport, partsOf(queuedWrites(stream)));
+    rest.stride = STRIDE;
+    this.bytesWritten += rest.length;
+    try {
+      rest.attempt();
+    } catch {
+      // The connection is broken, and about to be closed.
+    }
+  }
+
   protected nextRead(): Operation<unknown> {
     return this.chunks as ReadChunk;
   }
 
   /** Takes the result of {@link DuplexAdapter.nextRead}. */
   protected received(chunk: unknown): void {
-    if (chunk === undefined) {
-      this.ended();
-      return;
-    }
+    if (chunk === undefined) this.ended();
+    else emitData(this.stream, this, chunk as Buffer);
+  }
+
+  /** Gives a chunk to the Node stream. */
+  deliver(chunk: Buffer): void {
     const { stream } = this;
     const isFirst = this.bytesRead === 0;
-    this.bytesRead += (chunk as Buffer).length;
+    this.bytesRead += chunk.length;
     // `push` would do the same, and then spend a tick on asking for the read that follows anyway.
     if (!isFirst && flowsFreely(stream)) stream.emit('data', chunk);
     else if (!stream.push(chunk)) this.wantsBytes = this.busy;
@@ -163,41 +237,44 @@ export abstract class DuplexAdapter extends Completion<unknown> {
     this.bytes?.registration.keepAlive(this.referenced, true);
   }
 
-  /** Stops all operations. It gives the call that answers a write which was waiting, if one was. */
+  /**
+   * Stops all operations. If a write was pending, it gives the call that answers that: with its
+   * argument if it was cut short.
+   */
   protected detach(): Done | undefined {
-    const { outstanding } = this;
+    this.flushHeld();
+    const { pending } = this;
+    const wasSent = pending && this.bytes?.registration.writes.hasSucceeded(pending);
     this.idleTimer?.stop();
     this.cancel();
-    this.writer?.cancel();
-    this.bytes = this.chunks = this.outstanding = undefined;
+    pending?.cancel();
+    this.bytes = this.chunks = this.pending = undefined;
     this.wantsBytes = false;
-    return (
-      outstanding &&
-      ((error) => outstanding.context.runInAsyncScope(outstanding.done, undefined, error))
-    );
+    return pending && ((error) => pending.answer(wasSent ? undefined : error));
   }
 
-  private makeWriter(): Completion<void> {
-    return completionOf(
-      () => this.answer(undefined),
-      (error) => this.answer(this.shaped(error)),
-    );
+  private submit(operation: Operation<void>, done: Done): void {
+    this.pending = new PendingWrite(this, done);
+    this.bytes?.registration.writes.submit(operation, this.pending);
   }
 
-  private answer(error: Error | undefined): void {
-    const { outstanding } = this;
-    this.outstanding = undefined;
-    this.touch();
-    outstanding?.context.runInAsyncScope(outstanding.done, undefined, error);
+  private hold(write: Write, done: Done): boolean {
+    const lane = (this.bytes as ByteStream).registration.writes;
+    const copy = lane.copyToHold(write);
+    if (copy === undefined) return false;
+    this.pending = new PendingWrite(this, done);
+    lane.submitHeld(copy, this.pending);
+    unsent.add(this.pending);
+    return true;
   }
 
   private wentIdle(): void {
-    const { outstanding } = this;
-    if (outstanding?.write === undefined || outstanding.write.moved === outstanding.moved) {
-      this.stream.emit('timeout');
-      return;
+    const { pending } = this;
+    const moved = pending?.operation?.moved ?? 0;
+    if (pending === undefined || moved === pending.moved) this.stream.emit('timeout');
+    else {
+      pending.moved = moved;
+      this.touch();
     }
-    outstanding.moved = outstanding.write.moved;
-    this.touch();
   }
 }

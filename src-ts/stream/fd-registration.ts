@@ -99,8 +99,8 @@ function ofBells(
   second: Registration,
 ): Registration {
   // A direction that is not open fails at its first attempt, and needs nothing to wait on.
-  const forReads = reads ? first : new SignaledRegistration('the stream');
-  const forWrites = writes ? second : new SignaledRegistration('the stream');
+  const forReads = reads ? first : new SignaledRegistration('the stream', first.reads);
+  const forWrites = writes ? second : new SignaledRegistration('the stream', first.reads);
   return new SplitRegistration(forReads, forWrites, forWrites.reads);
 }
 

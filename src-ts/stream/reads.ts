@@ -4,6 +4,7 @@
  * Each takes its result in the one attempt that ends it, and until then keeps what came in the
  * stream's `held` bytes. So a read that is canceled, or fails, has taken nothing.
  */
+import { ownedCopy } from '../bytes.js';
 import { checkInteger, checkReadBuffer } from '../checks.js';
 import { tidepollError } from '../errors.js';
 import { AGAIN, Operation, type Unfinished, waitOrFail } from '../io/operation.js';
@@ -43,28 +44,27 @@ abstract class Read<A> extends Operation<A> {
   }
 
   /** One read of the transport: the count, 0 at the end, or a negative status. */
-  protected receive(buffer: Uint8Array, status: number | undefined): number {
+  protected receive(buffer: Uint8Array): number {
     const { registration, transport } = this.stream;
     const lane = registration.reads;
-    if (status === undefined && lane.drained) return NATIVE_WOULD_BLOCK;
-    const count = transport.read(buffer, status);
+    if (lane.drained) return NATIVE_WOULD_BLOCK;
+    const count = transport.read(buffer);
     if (count > 0 && count < buffer.length) lane.readShort();
     return count;
   }
 
   /** As `receive`, but what is held comes first. */
-  protected take(buffer: Uint8Array, status: number | undefined): number {
+  protected take(buffer: Uint8Array): number {
     const { held } = this.stream;
-    // A poller reads by itself only after a wait, and no read waits while something is held.
-    if (held === undefined) return this.receive(buffer, status);
+    if (held === undefined) return this.receive(buffer);
     if (held.byteLength > 0) return held.takeBytes(buffer);
-    return held.takeEnd() ? 0 : this.receive(buffer, status);
+    return held.takeEnd() ? 0 : this.receive(buffer);
   }
 
   /** Adds up to `limit` bytes, or the end, to what is held, and gives the status. */
   protected fill(held: LineSplitter, limit: number): number {
     const room = limit < CHUNK_SIZE ? scratch.subarray(0, limit) : scratch;
-    const count = this.receive(room, undefined);
+    const count = this.receive(room);
     if (count > 0) held.push(scratch.subarray(0, count));
     else if (count === 0) held.end();
     return count;
@@ -91,14 +91,10 @@ export class ReadInto extends Read<number> {
     checkReadBuffer(buffer);
   }
 
-  override get plainBytes(): Uint8Array {
-    return this.buffer;
-  }
-
-  attempt(status?: number): number | Unfinished {
+  attempt(): number | Unfinished {
     // A buffer that was detached during the wait must not pass for the end of the stream.
     if (this.buffer.length === 0) checkReadBuffer(this.buffer);
-    const count = this.take(this.buffer, status);
+    const count = this.take(this.buffer);
     return count < 0 ? this.stalled(count) : count;
   }
 }
@@ -113,7 +109,7 @@ export class ReadChunk extends Read<Buffer | undefined> {
   }
 
   attempt(): Buffer | undefined | Unfinished {
-    const count = this.take(scratch, undefined);
+    const count = this.take(scratch);
     if (count <= 0) return count < 0 ? this.stalled(count) : undefined;
     this.lastWasLong = count >= LONG_CHUNK;
     return count < CHUNK_SIZE ? this.chunkOf(count) : this.fullChunk();
@@ -121,9 +117,7 @@ export class ReadChunk extends Read<Buffer | undefined> {
 
   /** The first `count` bytes of the scratch buffer. */
   protected chunkOf(count: number): Buffer {
-    const chunk = Buffer.allocUnsafe(count);
-    scratch.copy(chunk, 0, 0, count);
-    return chunk;
+    return ownedCopy(scratch, 0, count);
   }
 
   /** A full buffer is given away, so that bulk data is not copied. */
@@ -216,7 +210,7 @@ export class ReadExactly extends Read<Buffer> {
     }
     const received = held.byteLength;
     if (received >= length) {
-      const bytes = Buffer.allocUnsafe(length);
+      const bytes = Buffer.allocUnsafeSlow(length);
       held.takeBytes(bytes);
       return bytes;
     }

@@ -9,17 +9,14 @@ export interface Transport {
   /** Whether each write is one message, and each message one chunk. */
   readonly keepsBounds: boolean;
 
-  /**
-   * Gives 0 only at a real end. `status` is given to a stream socket alone, when its poller has
-   * made the call already.
-   */
-  read(buffer: Uint8Array, status?: number): number;
+  /** Gives 0 only at a real end. */
+  read(buffer: Uint8Array): number;
 
   /** With `keepsBounds`: how many bytes of the last message are left for the next read. */
   restOfMessage?(): number;
 
-  /** Takes some of the first `length` of `bytes`. `status` is as for `read`. */
-  write(bytes: Uint8Array, length: number, status?: number): number;
+  /** Takes some of the first `length` of `bytes`. */
+  write(bytes: Uint8Array, length: number): number;
 
   /** Takes the start of up to 1,024 `parts`. Without it, they are joined for `write`. */
   writev?(parts: readonly Uint8Array[]): number;

@@ -12,6 +12,9 @@ export const MAX_STRIDE = 256 * 1024;
 
 /** Writes `length` bytes in all. `moved` tells how far it has come. */
 export abstract class Write extends Operation<void> {
+  /** How much one attempt may move. */
+  stride = MAX_STRIDE;
+
   constructor(
     protected readonly transport: Transport,
     readonly length: number,
@@ -23,25 +26,34 @@ export abstract class Write extends Operation<void> {
     return false;
   }
 
-  attempt(status?: number): undefined | Unfinished {
+  attempt(): undefined | Unfinished {
     const { transport, length } = this;
-    const limit = this.moved + MAX_STRIDE;
+    const limit = this.moved + this.stride;
     // Only "would block" promises an event. A short write can have another cause.
-    for (let given = status; this.moved < length; given = undefined) {
+    while (this.moved < length) {
       if (this.moved >= limit) return AGAIN;
-      const count = this.send(given);
+      const count = this.send();
       if (count < 0) return waitOrFail(count, 'write', transport.name);
       if (count === 0) throw bytesVanished();
       this.moved += count;
     }
-    const flushed =
-      length === 0 && transport.keepsBounds ? this.send(undefined) : transport.flush?.();
+    const flushed = length === 0 && transport.keepsBounds ? this.send() : transport.flush?.();
     if (flushed !== undefined && flushed < 0) return waitOrFail(flushed, 'write', transport.name);
     return undefined;
   }
 
+  override copyIf(queue: { admits(length: number): boolean }): Write | undefined {
+    const bytes = queue.admits(this.length) ? this.copyBytes() : undefined;
+    // Bytes that have vanished fail the write at its attempt.
+    return bytes?.length === this.length
+      ? new WriteBytes(this.transport, bytes, this.length)
+      : undefined;
+  }
+
+  protected abstract copyBytes(): Uint8Array | undefined;
+
   /** One call, for the bytes from `moved` on. */
-  protected abstract send(status: number | undefined): number;
+  protected abstract send(): number;
 }
 
 /** Writes the first `length` of `bytes`. */
@@ -54,19 +66,20 @@ export class WriteBytes extends Write {
     super(transport, length);
   }
 
-  override get plainBytes(): Uint8Array | undefined {
-    return this.bytes;
+  protected copyBytes(): Uint8Array | undefined {
+    const { bytes, length } = this;
+    if (bytes.length < length) return undefined;
+    const copy = Buffer.allocUnsafe(length);
+    copy.set(
+      bytes.length === length ? bytes : new Uint8Array(bytes.buffer, bytes.byteOffset, length),
+    );
+    return copy;
   }
 
-  override get plainLength(): number {
-    return this.length;
-  }
-
-  protected send(status: number | undefined): number {
+  protected send(): number {
     const { bytes, length, moved } = this;
-    // A batch has sent its own copy, whatever has become of the bytes since.
-    if (status === undefined && bytes.length < length) throw bytesVanished();
-    return this.transport.write(moved > 0 ? bytes.subarray(moved) : bytes, length - moved, status);
+    if (bytes.length < length) throw bytesVanished();
+    return this.transport.write(moved > 0 ? bytes.subarray(moved) : bytes, length - moved);
   }
 }
 
@@ -85,6 +98,10 @@ class WriteParts extends Write {
       parts.reduce((sum, part) => sum + part.length, 0),
     );
     this.lengths = parts.map((part) => part.length);
+  }
+
+  protected copyBytes(): Uint8Array | undefined {
+    return this.parts.some((part) => part.length === 0) ? undefined : Buffer.concat(this.parts);
   }
 
   protected send(): number {

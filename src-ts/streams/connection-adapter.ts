@@ -13,13 +13,15 @@ export function nodeAddress(address: Address | undefined): NodeAddress {
   return { address: host, family: host.includes(':') ? 'IPv6' : 'IPv4', port };
 }
 
+const NO_OPTIONS: SocketOptions = {};
+
 /** The adapter of a socket, which adds addresses and TCP's options. */
 export abstract class ConnectionAdapter extends DuplexAdapter {
   socket: Socket<Address> | undefined = undefined;
   protected knownLocal: NodeAddress | undefined = undefined;
   protected knownRemote: NodeAddress | undefined = undefined;
   /** What has been asked for. Agents ask again for each request, which then costs no call. */
-  protected options: SocketOptions = {};
+  protected options: SocketOptions = NO_OPTIONS;
 
   get local(): NodeAddress {
     if (this.socket !== undefined) this.knownLocal ??= nodeAddress(this.socket.localAddress);

@@ -1,6 +1,6 @@
-import { ADAPTER, AdaptedDuplex, type Queued } from '../stream/adapted-duplex.js';
+import { completeWrapper, queuedWrites } from '../node-internals.js';
+import { ADAPTER, AdaptedDuplex } from '../stream/adapted-duplex.js';
 import type { ConnectionAdapter, NodeAddress } from './connection-adapter.js';
-import { completeWrapper } from './wrappers.js';
 
 /** The members of `net.Socket` that a connected socket has, whoever connected it. */
 export abstract class ConnectionStream<L extends ConnectionAdapter> extends AdaptedDuplex<L> {
@@ -33,9 +33,11 @@ export abstract class ConnectionStream<L extends ConnectionAdapter> extends Adap
 
   /** With those that are still queued. */
   get bytesWritten(): number | undefined {
-    return (this as { writableBuffer?: Queued[] }).writableBuffer?.reduce(
+    const adapter = this[ADAPTER];
+    if (adapter === undefined) return undefined;
+    return queuedWrites(this).reduce(
       (sum, { chunk, encoding }) => sum + Buffer.byteLength(chunk, encoding),
-      this[ADAPTER].bytesWritten,
+      adapter.bytesWritten,
     );
   }
 

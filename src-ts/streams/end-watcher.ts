@@ -4,7 +4,7 @@ import { hasCode } from '../net/failures.js';
 import type { ByteStream } from '../stream/byte-stream.js';
 import { ReadAhead } from '../stream/reads.js';
 
-/** What a endWatcher tells. */
+/** What an end watcher tells. */
 export interface EndWatcherOwner {
   readonly stream: Duplex;
   touch(): void;

@@ -49,7 +49,7 @@ export class LazyAdapter extends ConnectionAdapter {
     this.lookAhead();
   }
 
-  /** Ends the endWatcher's watch. From now on a wait is a reader's, and counts. */
+  /** Ends the watch for the peer's end. From now on a wait is a reader's, and counts. */
   leaveToReader(): void {
     this.endWatcher?.stop();
     this.endWatcher = undefined;

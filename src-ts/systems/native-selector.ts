@@ -1,8 +1,13 @@
 import { getSystemErrorName } from 'node:util';
 import { systemError, tidepollError } from '../errors.js';
 import type { Interest } from '../io/file-descriptor-poller.js';
-import type { OwnedWatch, OwningSelector } from '../io/operation-table.js';
-import type { ReadinessListener, Selector, Watch } from '../io/selector.js';
+import type {
+  OwnedWatch,
+  OwningSelector,
+  ReadinessListener,
+  Selector,
+  Watch,
+} from '../io/selector.js';
 import { type Addon, native } from '../native.js';
 
 type Backend = InstanceType<Addon['Selector']>;
@@ -18,13 +23,13 @@ const enum Ready {
   Read = 1,
   Write = 2,
   HangUp = 4,
-  /** With the event that a wake-up brings: there are others. */
-  More = 8,
 }
 const enum Capability {
   NeedsArm = 1,
   ShortReadDrains = 2,
 }
+/** Among the bits of the event that a wake-up brings: a poll has to fetch the others. */
+export const MORE_EVENTS = 8;
 const SLOT_MASK = 2 ** 20 - 1;
 
 const EVENTS_PER_POLL = 1024;
@@ -45,9 +50,6 @@ export class NativeSelector implements Selector, OwningSelector {
   /** By slot. The addon drops the events of a slot's former owners. */
   readonly listeners: (ReadinessListener | undefined)[] = [];
   private readonly events = new Int32Array(2 * EVENTS_PER_POLL);
-  /** The event that the last wake-up has brought, until it is delivered. */
-  private firstListener: ReadinessListener | undefined = undefined;
-  private firstReady: number = Ready.More;
 
   /** `alternative` completes the sentence for a backend that is not available here. */
   constructor(
@@ -72,67 +74,42 @@ export class NativeSelector implements Selector, OwningSelector {
   }
 
   watch(fd: number, interest: Interest, listener: ReadinessListener): Watch {
-    const directions = (interest.reads ? Flag.Read : 0) | (interest.writes ? Flag.Write : 0);
-    const flags = directions | (interest.keepBlockingMode ? Flag.KeepMode : 0);
+    const flags = directionsOf(interest) | (interest.keepBlockingMode ? Flag.KeepMode : 0);
     const token = this.listen(fd, this.backend.register(fd, flags), listener);
     // A file or a terminal may need arming even where sockets do not.
     return this.watchOf(token, this.backend.capabilities(token));
   }
 
-  watchOwned(fd: number, listener: ReadinessListener): OwnedWatch {
-    const token = this.backend.register(fd, Flag.Read | Flag.Write | Flag.Owned);
+  watchOwned(fd: number, interest: Interest, listener: ReadinessListener): OwnedWatch {
+    const token = this.backend.register(fd, directionsOf(interest) | Flag.Owned);
     return this.watchOf(this.listen(fd, token, listener), this.capabilities);
   }
 
   select(nanos: number): void {
-    if (!this.deliverFirst()) return;
-    const { events, listeners } = this;
+    const { events } = this;
     const count = check(this.backend.poll(events, nanos <= 0 ? nanos : nanos / 1e6), 'poll');
-    for (let i = 0; i < 2 * count; i += 2) {
-      deliver(listeners[(events[i] as number) & SLOT_MASK], events[i + 1] as number);
-    }
+    for (let i = 0; i < 2 * count; i += 2)
+      this.deliver(events[i] as number, events[i + 1] as number);
   }
 
-  /** A lone event takes no call into the addon: the wake-up brings it, and parks afterwards. */
-  attach(wake: () => void): { park(keepAlive: boolean): void; detach(): void } {
-    const { backend } = this;
-    let waking = false;
-    let keepsAlive = false;
-    const onWake = (token: number, ready: number): void => {
-      // A system that wraps this one may poll later than in `wake`, when the slot has a new owner.
-      if (this.firstListener !== undefined) this.deliverFirst();
-      this.firstListener = this.listeners[token & SLOT_MASK];
-      this.firstReady = ready;
-      waking = true;
-      try {
-        wake();
-      } finally {
-        waking = false;
-        this.firstReady |= Ready.More;
-      }
-    };
-    check(backend.setHosted(onWake, true), 'attach');
-    return {
-      park(keepAlive) {
-        if (waking && keepAlive === keepsAlive) return;
-        keepsAlive = keepAlive;
-        backend.watch(keepAlive);
-      },
-      detach: () => check(backend.setHosted(null), 'detach'),
-    };
+  deliver(token: number, ready: number): void {
+    const listener = this.listeners[token & SLOT_MASK];
+    if (listener === undefined) return;
+    if (ready & Ready.Read) listener.readable();
+    if (ready & Ready.Write) listener.writable();
+    if (ready & Ready.HangUp) listener.hungUp();
+  }
+
+  /**
+   * Has the host's loop call `wake`, or with `null` no longer. With `bringsEvent` the call has the
+   * first event, which no poll then gives.
+   */
+  setHosted(wake: ((token: number, ready: number) => void) | null, bringsEvent?: boolean): void {
+    check(this.backend.setHosted(wake, bringsEvent), wake === null ? 'detach' : 'attach');
   }
 
   close(): void {
     this.backend.close();
-  }
-
-  /** Returns whether the addon may have more. */
-  private deliverFirst(): boolean {
-    const { firstListener, firstReady } = this;
-    this.firstListener = undefined;
-    this.firstReady = Ready.More;
-    deliver(firstListener, firstReady);
-    return (firstReady & Ready.More) !== 0;
   }
 
   private priorityWatch(
@@ -166,11 +143,11 @@ class NativeWatch implements OwnedWatch {
   ) {}
 
   close(): void {
-    this.forfeit();
+    this.leaveToSelector();
     check(this.selector.backend.deregister(this.token), 'deregister');
   }
 
-  forfeit(): void {
+  leaveToSelector(): void {
     this.selector.listeners[this.token & SLOT_MASK] = undefined;
   }
 }
@@ -182,11 +159,8 @@ class ArmedWatch extends NativeWatch {
   }
 }
 
-function deliver(listener: ReadinessListener | undefined, ready: number): void {
-  if (listener === undefined) return;
-  if (ready & Ready.Read) listener.readable();
-  if (ready & Ready.Write) listener.writable();
-  if (ready & Ready.HangUp) listener.hungUp();
+function directionsOf({ reads, writes }: Interest): number {
+  return (reads ? Flag.Read : 0) | (writes ? Flag.Write : 0);
 }
 
 function check(result: number, call: string): number {

@@ -126,7 +126,7 @@ class Flight implements Blocker {
   }
 }
 
-/** The operations that one ring has in flight. Each counts as a wait of the table. */
+/** The operations that one ring has in flight. Each counts as a wait of the registry. */
 export class UringOperations implements Primitive<Request> {
   readonly backend: Backend;
   /** By the number that the addon gave them. */
@@ -136,10 +136,10 @@ export class UringOperations implements Primitive<Request> {
   private closed = false;
 
   constructor(
-    private readonly table: Registry<NativeSelector>,
+    private readonly registry: Registry<NativeSelector>,
     private readonly access: () => unknown,
   ) {
-    this.backend = table.selector.backend;
+    this.backend = registry.selector.backend;
   }
 
   makePoller(): UringPoller {
@@ -161,7 +161,7 @@ export class UringOperations implements Primitive<Request> {
     if (id < 0) throw request.failure(id);
     this.flights[id] = new Flight(this, fiber, request, id);
     this.inFlight++;
-    this.table.waitStarted(true);
+    this.registry.waitStarted(true);
     this.access();
     return fiber.suspend(this.flights[id]);
   }
@@ -173,7 +173,7 @@ export class UringOperations implements Primitive<Request> {
 
   /** Wakes the fibers whose operations the last poll found complete. */
   deliver(): void {
-    const { completions, flights, table } = this;
+    const { completions, flights, registry } = this;
     let count = COMPLETIONS_PER_CALL;
     while (this.inFlight > 0 && count === COMPLETIONS_PER_CALL) {
       count = this.backend.takeCompletions(completions);
@@ -183,8 +183,8 @@ export class UringOperations implements Primitive<Request> {
         flights[id] = undefined;
         this.inFlight--;
         flight.complete(completions[i + 1] as number);
-        if (flight.canceled) table.waitCanceled();
-        else table.waitCompleted();
+        if (flight.canceled) registry.waitCanceled();
+        else registry.waitCompleted();
       }
     }
   }
@@ -195,7 +195,7 @@ export class UringOperations implements Primitive<Request> {
     for (const flight of this.flights.splice(0)) {
       if (flight === undefined) continue;
       flight.end(shutDown());
-      this.table.waitCanceled();
+      this.registry.waitCanceled();
     }
   }
 }

@@ -1,5 +1,5 @@
 import { type CodedError, tidepollError } from '../errors.js';
-import type { OperationTable } from '../io/operation-table.js';
+import type { Registry } from '../io/registry.js';
 import type { PollingSystem } from '../runtime/polling-system.js';
 import { NativeSelector } from './native-selector.js';
 import { selectorSystem } from './selector-system.js';
@@ -38,34 +38,31 @@ function open(): UringSelector {
   }
 }
 
-type Table = OperationTable<UringSelector>;
+const readiness = selectorSystem('uring', open) as PollingSystem<Registry<UringSelector>>;
 
-const readiness = selectorSystem('uring', open) as PollingSystem<Table>;
-
-const system: PollingSystem<Table> = {
+const system: PollingSystem<Registry<UringSelector>> = {
   ...readiness,
 
   makePoller(key, access) {
     if (key !== UringPoller) return readiness.makePoller(key, access);
-    const table = access();
-    table.selector.operations = new UringOperations(table, access);
-    return table.selector.operations.makePoller();
+    const registry = access();
+    registry.selector.operations = new UringOperations(registry, access);
+    return registry.selector.operations.makePoller();
   },
 
-  poll(table, nanos, reportFailure) {
-    table.endTurn();
+  poll(registry, nanos, reportFailure) {
     try {
       // Also with nothing registered: a canceled request's completion would keep waking the host.
-      table.select(table.waits > 0 ? nanos : Math.max(nanos, 0), reportFailure);
+      registry.select(registry.waits > 0 ? nanos : Math.max(nanos, 0), reportFailure);
     } finally {
-      table.selector.operations?.deliver();
+      registry.selector.operations?.deliver();
     }
-    return table.waits > 0;
+    return registry.waits > 0;
   },
 
-  closePollData(table) {
-    table.selector.operations?.close();
-    readiness.closePollData(table);
+  closePollData(registry) {
+    registry.selector.operations?.close();
+    readiness.closePollData(registry);
   },
 };
 

@@ -14,7 +14,7 @@ export class IocpRegistration extends SignaledRegistration implements IocpMember
   private readonly holding = { read: true, write: true };
 
   constructor(runtimeHandle: RuntimeHandle, subject: string) {
-    super(subject);
+    super(subject, runtimeHandle);
     this.driver = IocpDriver.of(runtimeHandle);
     this.driver.join(this);
   }

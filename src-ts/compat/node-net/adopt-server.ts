@@ -1,5 +1,6 @@
 import * as net from 'node:net';
 import { invalidArgument } from '../../errors.js';
+import { isUnreferenced, replaceServerHandle, wasToldToListen } from '../../node-internals.js';
 import type { Host } from './acceptor.js';
 import { unavailable } from './errors.js';
 import { Listening } from './listening.js';
@@ -28,14 +29,18 @@ export function adoptServer<S extends net.Server>(server: S): S {
       'wrap listen after adoptServer',
     );
   }
-  // With a host, `listen` has only begun a lookup so far, and has counted that.
-  if (server.listening || Number(Reflect.get(server, '_listeningId')) > 1) {
+  if (wasToldToListen(server)) {
     throw unavailable('adopt a server that was told to listen', 'call adoptServer before listen');
   }
   const { close } = server;
   const listening = new Listening(server as unknown as Host['server']);
   const { listen, address, getConnections, ref, unref } = methods;
-  if (Reflect.get(server, '_unref')) listening.reference(false);
+  if (isUnreferenced(server)) listening.reference(false);
+  // Without the error, `child.send(message, server)` would drop the server in silence.
+  replaceServerHandle(server, () => {
+    if (!listening.isOpen) return null;
+    throw unavailable('hand out a libuv handle for a server', 'share the port with reusePort');
+  });
   return Object.defineProperties(server, {
     ...{ listen, address, getConnections, ref, unref, listening: methods.listening },
     [LISTENING]: { value: listening },
@@ -45,18 +50,8 @@ export function adoptServer<S extends net.Server>(server: S): S {
       close.call(server);
       return this;
     }),
-    // Node's `close` would emit `close` at once, since it knows of no connection.
-    _emitCloseIfDrained: method(() => {}),
     // Node's would do nothing without a handle.
     [Symbol.asyncDispose]: method(ServerMethods.prototype[Symbol.asyncDispose]),
-    // Without this, `child.send(message, server)` would drop the server in silence.
-    _handle: {
-      enumerable: false,
-      get(): null {
-        if (!listening.isOpen) return null;
-        throw unavailable('hand out a libuv handle for a server', 'share the port with reusePort');
-      },
-    },
   });
 }
 

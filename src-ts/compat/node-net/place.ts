@@ -1,4 +1,5 @@
 import { MAX_INT } from '../../checks.js';
+import { hasHandle } from '../../node-internals.js';
 import { checkPort, checkType, isPath, type Unchecked } from './arguments.js';
 import { unavailable, wrongValue } from './errors.js';
 
@@ -21,7 +22,7 @@ export type ListenPlace = { readonly backlog: number } & (
 
 /** `values` are the arguments, among which a backlog may stand after the port or the host. */
 export function placeOf(options: Unchecked, values: readonly unknown[]): ListenPlace {
-  if (options.handle || options._handle || 'listening' in options) {
+  if (options.handle || hasHandle(options) || 'listening' in options) {
     throw unavailable("listen on another server's handle", 'give it an address, or the option fd');
   }
   const candidates = [options.backlog, values[1], values[2]].map(Number);

@@ -1,11 +1,9 @@
 import { captureContext } from '../../effect/async-context.js';
 import type { SystemError } from '../../errors.js';
-import { courier } from '../../io/courier.js';
 import type { Operation } from '../../io/operation.js';
 import type { Address } from '../../net/address.js';
 import type { Socket } from '../../net/socket.js';
 import { nextTick, setHostImmediate } from '../../runtime/host-timers.js';
-import { partsOf, type Queued } from '../../stream/adapted-duplex.js';
 import type { ByteStream } from '../../stream/byte-stream.js';
 import type { Done } from '../../stream/duplex-adapter.js';
 import { ConnectionAdapter } from '../../streams/connection-adapter.js';
@@ -14,7 +12,6 @@ import type { Destination } from './destination.js';
 import { type Client, Dialer } from './dialer.js';
 import { callFailed, coded, errnoOf, socketClosed, translated } from './errors.js';
 import type { OnRead } from './onread.js';
-import { MAX_REPLY, Reply } from './replies.js';
 
 const NO_DELAY = { noDelay: true };
 const DELAY = { noDelay: false };
@@ -36,7 +33,6 @@ export class SocketAdapter extends ConnectionAdapter implements Client {
   kind: 'tcp' | 'other' | undefined = undefined;
   private opened: OpenStream | undefined = undefined;
   private dialer: Dialer | undefined = undefined;
-  reply: Reply | undefined = undefined;
   /** Whether the stream is inside `uncork`. */
   uncorking = false;
 
@@ -73,10 +69,14 @@ export class SocketAdapter extends ConnectionAdapter implements Client {
     }
   }
 
-  override write(data: Uint8Array | readonly Uint8Array[], done: Done): void {
+  override write(data: Uint8Array | readonly Uint8Array[], done: Done, isReply?: boolean): void {
+    if (this.bytes !== undefined) super.write(data, done, isReply);
+    else this.writeOnceConnected(data, done);
+  }
+
+  private writeOnceConnected(data: Uint8Array | readonly Uint8Array[], done: Done): void {
     const { stream } = this;
-    if (this.bytes !== undefined) super.write(data, done);
-    else if (!stream.connecting) done(socketClosed());
+    if (!stream.connecting) done(socketClosed());
     else {
       const length = [data].flat().reduce((sum, part) => sum + part.length, 0);
       this.bytesWritten += length;
@@ -92,18 +92,6 @@ export class SocketAdapter extends ConnectionAdapter implements Client {
       };
       stream.once('connect', send).once('close', abandon);
     }
-  }
-
-  /** Writes a part of an HTTP response. */
-  respond(writes: readonly Queued[], done: Done): void {
-    const parts = partsOf(writes);
-    const length = parts.reduce((sum, part) => sum + part.length, 0);
-    if (!courier.isCrowded || length > MAX_REPLY) {
-      this.write(parts, done);
-      return;
-    }
-    const isOwn = parts.length === 1 && writes.every(({ chunk }) => chunk !== parts[0]);
-    this.reply = new Reply(this, isOwn ? (parts[0] as Uint8Array) : Buffer.concat(parts), done);
   }
 
   override end(done: Done): void {
@@ -134,7 +122,6 @@ export class SocketAdapter extends ConnectionAdapter implements Client {
 
   destroy(error: Error | null, done: Done): void {
     const { stream, context, kind, home } = this;
-    this.sendHeldBack();
     const answerWrite = this.detach();
     stream.connecting = false;
     this.dialer?.cancel();
@@ -169,15 +156,6 @@ export class SocketAdapter extends ConnectionAdapter implements Client {
 
   protected override shaped(error: unknown): Error {
     return (error as SystemError).errno === undefined ? (error as Error) : translated(error);
-  }
-
-  /** Before a close: sends what would have gone by now if no reply had waited. */
-  private sendHeldBack(): void {
-    const { reply, stream } = this;
-    this.reply = undefined;
-    reply?.send();
-    if (!reply?.holdsUp || stream.writableCorked > 0) return;
-    this.write(partsOf(Reflect.get(stream, 'writableBuffer')), () => {});
   }
 
   private begin(isTcp: boolean): void {

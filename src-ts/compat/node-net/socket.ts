@@ -2,9 +2,10 @@ import { channel } from 'node:diagnostics_channel';
 import * as net from 'node:net';
 import { Duplex, type DuplexOptions } from 'node:stream';
 import { inspectAs } from '../../effect/inspect.js';
+import { sendsHttpMessage, setDialedName, undestroy } from '../../node-internals.js';
 import { nextTick } from '../../runtime/host-timers.js';
-import { ADAPTER, type Queued } from '../../stream/adapted-duplex.js';
-import type { Done } from '../../stream/duplex-adapter.js';
+import { ADAPTER } from '../../stream/adapted-duplex.js';
+import { bytesOf, type Done, partsOf, type Queued } from '../../stream/duplex-adapter.js';
 import { ConnectionStream } from '../../streams/connection-stream.js';
 import {
   type AddressFilter,
@@ -41,10 +42,6 @@ export class SocketMethods extends ConnectionStream<SocketAdapter> {
   declare connecting: boolean;
   declare server: object | null;
   declare blockList?: AddressFilter;
-  /** The name that was dialed. `node:tls` checks the certificate against it. */
-  declare _host: string | null;
-  /** Set by `node:http` for as long as it sends a message. */
-  declare _httpMessage?: object | null;
 
   get _connecting(): boolean {
     return this.connecting;
@@ -123,16 +120,18 @@ export class SocketMethods extends ConnectionStream<SocketAdapter> {
     }
   }
 
-  /** Newer versions of `node:http` send a short response as one corked write, and older ones as two. */
+  /**
+   * `node:http` corks its writes until the next tick, and waits for their callbacks, so they may go
+   * to the write queue. Other programs may count on a write having been made when it returns. Newer
+   * versions send a short response as one corked write, and older ones as two.
+   */
   override _write(chunk: Uint8Array | string, encoding: BufferEncoding, done: Done): void {
     const adapter = this[ADAPTER];
-    if (adapter.uncorking && isResponding(this)) adapter.respond([{ chunk, encoding }], done);
-    else super._write(chunk, encoding, done);
+    adapter.write(bytesOf(chunk, encoding), done, adapter.uncorking && isResponding(this));
   }
 
   override _writev(writes: Queued[], done: Done): void {
-    if (isResponding(this)) this[ADAPTER].respond(writes, done);
-    else super._writev(writes, done);
+    this[ADAPTER].write(partsOf(writes), done, isResponding(this));
   }
 
   override pause(): this {
@@ -147,7 +146,7 @@ export class SocketMethods extends ConnectionStream<SocketAdapter> {
 }
 
 function isResponding(socket: SocketMethods): boolean {
-  return socket.server !== null && Boolean(socket._httpMessage);
+  return socket.server !== null && sendsHttpMessage(socket);
 }
 
 function wholeSeconds(milliseconds: number): number {
@@ -162,11 +161,11 @@ function start<S extends SocketMethods>(socket: S, ...to: Parameters<SocketAdapt
   if (socket.destroyed) {
     // A socket whose signal has aborted stays closed.
     if (socket.errored?.name === 'AbortError') return socket;
-    (socket as unknown as { _undestroy(): void })._undestroy();
+    undestroy(socket);
   }
   if (socket.write === writeAfterPeersEnd) Reflect.deleteProperty(socket, 'write');
   const host = to[0]?.host;
-  if (host !== undefined && !net.isIP(host)) socket._host = host;
+  if (host !== undefined && !net.isIP(host)) setDialedName(socket, host);
   socket[ADAPTER].dial(...to);
   return socket;
 }
@@ -196,7 +195,8 @@ function setUpStream(socket: SocketMethods, settings: DuplexOptions): void {
   socket[ADAPTER] = new SocketAdapter(socket);
   Reflect.apply(Duplex, socket, [settings]);
   socket.connecting = false;
-  socket.server = socket._host = null;
+  socket.server = null;
+  setDialedName(socket, null);
   socket.on('end', peerEnded);
 }
 

@@ -1,11 +1,10 @@
 import { checkInteger } from '../../checks.js';
 import { inspectAs } from '../../effect/inspect.js';
 import { IO } from '../../effect/io.js';
-import { completionOf } from '../../io/completion.js';
-import { courier } from '../../io/courier.js';
-import { type Operation, WAIT } from '../../io/operation.js';
+import type { Operation } from '../../io/operation.js';
 import type { OperationLane } from '../../io/operation-lane.js';
 import type { SerialPort } from '../../os/serial/port.js';
+import { promiseOf } from '../../stream/promise-adapter.js';
 import { ReadInto } from '../../stream/reads.js';
 import { writeOf } from '../../stream/writes.js';
 import { runPromise } from '../../systems/default.js';
@@ -81,27 +80,29 @@ export class BindingPort {
     offset: number,
     length: number,
   ): Promise<{ buffer: Buffer; bytesRead: number }> {
-    return new Promise((resolve, reject) => {
+    try {
       needBuffer(buffer);
       needCount('offset', offset, 0);
       needCount('length', length, 1);
       if (buffer.length < offset + length) throw new Error('buffer is too small');
-      if (!this.isOpen) throw notOpen();
       const { port } = this;
       const room = new Uint8Array(buffer.buffer, buffer.byteOffset + offset, length);
-      const gave = (bytesRead: number): void => resolve({ buffer, bytesRead });
-      submit(port.registration.reads, new ReadInto(port, room), gave, reject);
-    });
+      const present = (bytesRead: number) => ({ buffer, bytesRead });
+      return this.perform(port.registration.reads, new ReadInto(port, room), present);
+    } catch (error) {
+      return Promise.reject(error);
+    }
   }
 
   /** Resolves when the system has all of `buffer`. */
   write(buffer: Buffer): Promise<void> {
-    return new Promise((resolve, reject) => {
+    try {
       needBuffer(buffer);
-      if (!this.isOpen) throw notOpen();
       const { registration, transport } = this.port;
-      submit(registration.writes, writeOf(transport, buffer), resolve, reject);
-    });
+      return this.perform(registration.writes, writeOf(transport, buffer), () => {});
+    } catch (error) {
+      return Promise.reject(error);
+    }
   }
 
   /** Changes the speed. On Unix it discards what the system holds, as the original does. */
@@ -148,9 +149,23 @@ export class BindingPort {
   }
 
   /** @internal */
+  private perform<A, R>(
+    lane: OperationLane,
+    operation: Operation<A>,
+    present: (value: A) => R,
+  ): Promise<R> {
+    if (!this.isOpen) throw notOpen();
+    try {
+      return promiseOf(lane, operation, present).catch(rejectMarked);
+    } catch (error) {
+      return rejectMarked(error);
+    }
+  }
+
+  /** @internal */
   private run<A>(io: IO<A>): Promise<A> {
     if (!this.isOpen) return Promise.reject(notOpen());
-    return runPromise(io).catch((error) => Promise.reject(marked(error)));
+    return runPromise(io).catch(rejectMarked);
   }
 }
 
@@ -159,22 +174,8 @@ inspectAs(BindingPort.prototype, 'BindingPort', ({ openOptions, isOpen }) => ({
   isOpen,
 }));
 
-function submit<A>(
-  lane: OperationLane,
-  operation: Operation<A>,
-  resolve: (value: A) => void,
-  reject: (error: unknown) => void,
-): void {
-  const caller = completionOf(resolve, (error) => reject(marked(error)));
-  try {
-    if (!courier.mayShortcut()) lane.submit(operation, caller);
-    else {
-      const result = lane.submitOrFinish(operation, caller);
-      if (result !== WAIT) resolve(result as A);
-    }
-  } catch (error) {
-    caller.failed(error);
-  }
+function rejectMarked(error: unknown): Promise<never> {
+  return Promise.reject(marked(error));
 }
 
 function needBuffer(buffer: Buffer): void {

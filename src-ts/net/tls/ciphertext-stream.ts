@@ -101,7 +101,9 @@ export class CiphertextStream extends Duplex {
 
   private send(write: Write, callback: () => void): void {
     try {
-      if (this.plain.registration.writes.submitOrFinish(write, this.writer) === WAIT) {
+      const lane = this.plain.registration.writes;
+      if (lane.tryNow(write) === WAIT) {
+        lane.submit(write, this.writer);
         this.written = callback;
         this.atRest?.();
         return;

@@ -18,7 +18,7 @@ export class TlsRegistration extends SignaledRegistration {
   private keepsAlive = { read: true, write: true };
 
   constructor(private readonly plain: Registration) {
-    super('a TLS connection');
+    super('a TLS connection', plain.reads);
     this.passOn();
   }
 

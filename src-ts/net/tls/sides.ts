@@ -4,6 +4,7 @@ import type { Duplex } from 'node:stream';
 import { connect, createSecureContext, createServer, type Server, type TLSSocket } from 'node:tls';
 import { checkChoice, checkInteger, MAX_INT } from '../../checks.js';
 import { invalidArgument, tidepollError } from '../../errors.js';
+import { setServerContext } from '../../node-internals.js';
 import { Family, familyOfHost } from '../address.js';
 import type { TlsClientOptions, TlsCommonOptions, TlsServerOptions } from './options.js';
 
@@ -104,10 +105,9 @@ function useContext(server: object, secureContext: object): void {
   ) {
     throw invalidArgument('secureContext', 'from tls.createSecureContext', secureContext);
   }
-  if (!('_sharedCreds' in server)) {
+  if (!setServerContext(server, secureContext)) {
     throw tidepollError('UNAVAILABLE', 'a server takes no secureContext here; pass key and cert');
   }
-  server._sharedCreds = secureContext;
 }
 
 /** Node reports a client whose certificate it refused as one that hung up. */

@@ -1,4 +1,5 @@
 import type { RunningFiber } from '../effect/fiber.js';
+import type { Callback } from '../effect/scheduler.js';
 
 /** The fibers that can run, first in first out. The links live in the fibers. */
 export class RunQueue {
@@ -26,6 +27,31 @@ export class RunQueue {
     if (this.first === undefined) this.last = undefined;
     fiber.runsBefore = undefined;
     return fiber;
+  }
+}
+
+/** The callbacks that are due, first in first out. The links live in the callbacks. */
+export class CallbackQueue {
+  size = 0;
+  private first: Callback | undefined = undefined;
+  private last: Callback | undefined = undefined;
+
+  push(callback: Callback): void {
+    if (this.last === undefined) this.first = callback;
+    else this.last.nextCallback = callback;
+    this.last = callback;
+    this.size++;
+  }
+
+  /** Runs those that are due now. Later ones, and those behind one that throws, stay in the queue. */
+  run(): void {
+    for (let left = this.size; left > 0 && this.first !== undefined; left--) {
+      const callback = this.first;
+      this.first = callback.nextCallback;
+      if (--this.size === 0) this.last = undefined;
+      else callback.nextCallback = undefined;
+      callback.run();
+    }
   }
 }
 
