@@ -5,9 +5,9 @@ import { IO, UringPoller } from 'tidepoll';
 import { connect, listen } from 'tidepoll/net';
 import { close, read, socketPair, write } from 'tidepoll/os';
 import { errorOf } from '../support/effects.mjs';
+import { countDescriptors } from './descriptors.mjs';
 import {
   cancel,
-  countDescriptors,
   drain,
   fill,
   openPair,
@@ -126,8 +126,13 @@ for (const busy of [false, true]) {
     const worker = new Worker(new URL('fixtures/worker.mjs', import.meta.url), {
       workerData: { socket: near, listener: listener.descriptor, busy },
     });
+    t.teardown(() => worker.terminate());
     await once(worker, 'message');
-    t.is(countDescriptors('io_uring'), rings + 1);
+    // From Node.js 22 on, a worker's own event loop has a ring too.
+    const hostRings = countDescriptors('io_uring') - rings;
+    worker.postMessage('go');
+    await once(worker, 'message');
+    t.is(countDescriptors('io_uring'), rings + hostRings + 1);
 
     if (busy) {
       const sockets = countDescriptors('socket');

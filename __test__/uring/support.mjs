@@ -1,4 +1,3 @@
-import { readdirSync, readlinkSync } from 'node:fs';
 import test from 'ava';
 import { createRuntime, IO, systems, UringPoller, UringSystem } from 'tidepoll';
 import { close, read, socketPair, WOULD_BLOCK, write } from 'tidepoll/os';
@@ -62,15 +61,3 @@ export const startWaiting = (io) => io.start.flatMap((fiber) => IO.sleep(2).as(f
 
 /** Cancels `fiber`, and gives its outcome. */
 export const cancel = (fiber) => fiber.cancel.flatMap(() => fiber.join);
-
-/** How many of this process's descriptors have `kind` in their name. */
-export function countDescriptors(kind) {
-  return readdirSync('/proc/self/fd').filter((fd) => {
-    try {
-      return readlinkSync(`/proc/self/fd/${fd}`).includes(kind);
-    } catch {
-      // The listing's own descriptor.
-      return false;
-    }
-  }).length;
-}
