@@ -1,10 +1,16 @@
 // Who is measured. A contestant has a `name` for the command line, a `label` for the tables, and a
 // `command` that takes the flags for Node.js.
 
-import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { BUN_PACKAGE, CEILING, inBench, peerVersion } from './lib/setup.mjs';
+import {
+  BARE_ADDON,
+  BUN_PACKAGE,
+  CEILING,
+  hasNodeHeaders,
+  inBench,
+  peerVersion,
+} from './lib/setup.mjs';
 
 const PRELOAD = inBench('lib', 'preload.mjs');
 
@@ -24,19 +30,15 @@ export const onNode = (name, label, script, ...args) => ({
   command: nodeCommand(inBench(script), args),
 });
 
-/** The same contestant in another built checkout, if that has its program. */
-export function inCheckout(checkout, contestant) {
+/** The same contestant on another checkout's package. `programs` is what `programsOn` gave. */
+export function onOtherPackage(programs, contestant) {
   const { name, label, script, args } = contestant;
-  const path = resolve(checkout, 'bench', script);
-  // A program that is older than its arguments would ignore them.
-  if (!existsSync(path) || args.some((arg) => Number.isNaN(Number(arg)))) return undefined;
-  const command = nodeCommand(path, args);
   return {
     ...contestant,
     name: `${name}-other`,
     label: `${label}, other checkout`,
-    command,
-    other: true,
+    command: nodeCommand(resolve(programs, 'bench', script), args),
+    otherOf: name,
   };
 }
 
@@ -76,6 +78,11 @@ export const bun = {
   get missing() {
     return needs(BUN_PACKAGE).missing;
   },
+};
+
+export const bare = {
+  ...onNode('bare', 'bare addon', 'servers/bare.mjs', BARE_ADDON),
+  missing: hasNodeHeaders ? undefined : 'this Node.js came without its headers',
 };
 
 export const ceiling = { name: 'ceiling', label: 'C epoll loop', command: () => [CEILING] };

@@ -4,9 +4,10 @@ import { constants } from 'node:os';
 import { parseArgs } from 'node:util';
 import { fail } from '../scripts/lib/run.mjs';
 import { findSystems } from './contestants.mjs';
+import { programsOn } from './lib/other-checkout.mjs';
 import { readPage, writePage } from './lib/page.mjs';
 import { measure } from './lib/rounds.mjs';
-import { chooseCores, compileNative, installPeers, linkPackage } from './lib/setup.mjs';
+import { chooseCores, compileNative, describeNode, installPeers } from './lib/setup.mjs';
 import { rowTable, targetTable } from './lib/tables.mjs';
 import { defineRows } from './rows/index.mjs';
 
@@ -15,10 +16,10 @@ const USAGE = `Usage: npm run bench -- [flags]
   --list                 name the rows and their contestants
   --rows A,B             run only these rows
   --contestants A,B      run only these contestants
-  --rounds N             rounds for each contestant (17)
-  --seconds S            length of a round (0.3)
+  --rounds N             rounds for each contestant (20)
+  --seconds S            length of a round (0.25)
   --warmup S             length of the warm-up (2)
-  --against FOLDER       also run tidepoll's programs from this other built checkout
+  --against FOLDER       also run tidepoll's programs on the package of this other built checkout
   --write                rewrite the results and the chart in docs/performance.md
   --profile ROW/NAME     run one contestant under load, for one round of 5 seconds
   --wrap 'COMMAND'       start each contestant under this command, such as 'strace -cf'
@@ -46,9 +47,9 @@ function positive(flags, name, fallback) {
 }
 
 function settingsFrom(flags) {
-  const rounds = positive(flags, 'rounds', flags.profile ? 1 : 17);
+  const rounds = positive(flags, 'rounds', flags.profile ? 1 : 20);
   if (!Number.isInteger(rounds)) fail('--rounds takes a whole number.');
-  const seconds = positive(flags, 'seconds', flags.profile ? 5 : 0.3);
+  const seconds = positive(flags, 'seconds', flags.profile ? 5 : 0.25);
   return {
     rounds,
     seconds,
@@ -65,7 +66,7 @@ function selection(kind, wanted, choices) {
   const names = wanted.split(',');
   const unknown = names.find((name) => !known.includes(name));
   if (unknown !== undefined) fail(`There is no ${kind} "${unknown}". Choose: ${known.join(', ')}.`);
-  return ({ name }) => names.includes(name);
+  return ({ name, otherOf }) => names.includes(name) || names.includes(otherOf);
 }
 
 function select(allRows, flags) {
@@ -99,9 +100,8 @@ for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP']) {
 }
 
 await installPeers();
-if (flags.against) linkPackage(flags.against);
 const systems = await findSystems();
-const rows = select(defineRows(systems, flags.against), flags);
+const rows = select(defineRows(systems, flags.against && programsOn(flags.against)), flags);
 if (flags.list) {
   for (const { name, contestants } of rows) {
     console.log(name.padEnd(12) + contestants.map((contestant) => contestant.name).join(', '));
@@ -111,6 +111,7 @@ if (flags.list) {
 settings.cores = chooseCores();
 await compileNative();
 
+console.log(`${describeNode()}\n`);
 const results = [];
 for (const row of rows) {
   console.log(`${row.title} (${row.name})\n`);
@@ -122,7 +123,7 @@ for (const row of rows) {
 if (flags.profile) {
   console.log(`${results[0].entries[0].total} operations in all, with the warm-up`);
 } else {
-  console.log(targetTable(results));
+  console.log(`${targetTable(results)}\n\n${describeNode()}`);
 }
 if (results.some(({ entries }) => entries.some(({ failed }) => failed))) {
   fail(`\nA contestant failed${flags.write ? ', so docs/performance.md is unchanged' : ''}.`);

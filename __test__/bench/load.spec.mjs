@@ -11,7 +11,7 @@ const onLinux = process.platform === 'linux';
 const test = onLinux ? ava : (title, body) => ava.skip(`${title} (needs epoll)`, body);
 if (onLinux) ava.before(compileNative);
 
-async function load(t, workload, answer) {
+async function load(t, workload, answer, slices = [0.02]) {
   let server;
   if (workload === 'udp') {
     server = createSocket('udp4', (bytes, from) => {
@@ -26,7 +26,9 @@ async function load(t, workload, answer) {
   }
   t.teardown(() => server.close());
   await once(server, 'listening');
-  return attempt([LOAD, workload, server.address().port, process.pid, 4, 64, 0.02].map(String));
+  const command = [LOAD, workload, server.address().port, process.pid, 4, 64, 0.02].map(String);
+  // The paced load reads the lengths of its slices.
+  return attempt(['sh', '-c', `echo ${slices.join(' ')} | "$@"`, 'sh', ...command]);
 }
 
 /** Echoes faithfully until the load is under way. */
@@ -65,6 +67,35 @@ for (const workload of ['paced', 'lines', 'bulk']) {
     t.regex((await load(t, workload, goingWrong(flip))).output, /wrong bytes/);
   });
 }
+
+test('the paced load measures each slice by itself, on the same connections', async (t) => {
+  const sockets = new Set();
+  let answered = 0;
+  const answer = (bytes, socket) => {
+    sockets.add(socket);
+    answered += bytes.length / 64;
+    return bytes;
+  };
+  const lengths = [0.01, 0.05, 0.02];
+  const { ok, stdout, output } = await load(t, 'paced', answer, lengths);
+  t.true(ok, output);
+  const slices = stdout
+    .trim()
+    .split('\n')
+    .map((line) => JSON.parse(line));
+  t.deepEqual(
+    slices.map(
+      ({ count, total, seconds }, i) => count > 0 && count < total && seconds >= lengths[i],
+    ),
+    [true, true, true],
+  );
+  t.is(sockets.size, 4);
+  // Each connection is answered once as it opens.
+  t.is(
+    slices.reduce((sum, { total }) => sum + total, sockets.size),
+    answered,
+  );
+});
 
 test('the http load checks the status and the body', async (t) => {
   const answer = (status, change) => (request) =>

@@ -1,6 +1,7 @@
 import test from 'ava';
 import { judge, summarize } from '../../bench/lib/results.mjs';
 import { targetTable } from '../../bench/lib/tables.mjs';
+import { either, target } from '../../bench/rows/figures.mjs';
 
 const figure = { unit: 'Units', of: (sample) => sample };
 
@@ -37,4 +38,17 @@ test('a target whose peer did not run is not called met', (t) => {
 
 test('a near miss is not rounded up to its bound', (t) => {
   t.regex(targetTable([result([1499], [1000], 'at least', 1.5)]), /1\.4990× +\| \*\*missed/);
+});
+
+test('a target with alternatives is met by one, and missed only when all are', (t) => {
+  const verdict = (...bounds) => {
+    const measured = result([20], [10]);
+    const alternatives = bounds.map(([bound, peer]) => target('ours', 'at least', bound, peer));
+    measured.row.targets = [either(...alternatives)];
+    return judge(measured)[0].verdict;
+  };
+  t.is(verdict([3, 'peer'], [2, 'peer']), 'met');
+  t.is(verdict([1, 'absent'], [2, 'peer']), 'met');
+  t.is(verdict([3, 'peer'], [4, 'peer']), 'missed');
+  t.is(verdict([3, 'peer'], [1, 'absent']), 'not measured');
 });

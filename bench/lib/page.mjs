@@ -5,7 +5,7 @@ import { availableParallelism, cpus, release } from 'node:os';
 import { join } from 'node:path';
 import { fail, root } from '../../scripts/lib/run.mjs';
 import { chart } from './chart.mjs';
-import { BUN_PACKAGE, peerVersion } from './setup.mjs';
+import { BUN_PACKAGE, describeNode, peerVersion } from './setup.mjs';
 import { summaryTable } from './tables.mjs';
 
 const PAGE = join(root, 'docs', 'performance.md');
@@ -26,7 +26,8 @@ function conditions({ rounds, seconds, warmup }, defaultSystem) {
   return [
     `- Command: \`npm run bench -- --write --rounds ${rounds}\``,
     `- Hardware: ${cpus()[0].model.trim()}, ${availableParallelism()} cores`,
-    `- Software: Linux ${kernel}, Node.js ${process.versions.node}, ${peers.join(', ')}`,
+    `- Runtime: ${describeNode()}`,
+    `- Software: ${[`Linux ${kernel}`, ...peers].join(', ')}`,
     `- Rounds: ${rounds} of ${seconds} s each, after a warm-up of ${warmup} s`,
     `- Default system: \`${defaultSystem}\``,
   ].join('\n');
@@ -35,7 +36,7 @@ function conditions({ rounds, seconds, warmup }, defaultSystem) {
 export function writePage(measured, settings, defaultSystem) {
   const results = measured.map(({ row, entries }) => ({
     row,
-    entries: entries.filter(({ contestant }) => !contestant.other),
+    entries: entries.filter(({ contestant }) => contestant.otherOf === undefined),
   }));
   const parts = [
     summaryTable(results),

@@ -43,16 +43,25 @@ const COMPARISONS = {
   'at most': (measured, bound) => measured <= bound,
 };
 
-/** Each target of a row with its `measured` ratio and its `verdict`. */
+function judgeBound(result, target) {
+  const { subject, relation, bound, peer, figure = result.row.figures[0] } = target;
+  const measured =
+    peer === undefined
+      ? summarize(result, subject, figure)?.median
+      : ratio(result, subject, peer, figure);
+  if (measured === undefined) return { ...target, figure, verdict: 'not measured' };
+  const verdict = COMPARISONS[relation](measured, bound) ? 'met' : 'missed';
+  return { ...target, figure, measured, verdict };
+}
+
+/** A target with alternatives has the first of these that one of them has. */
+const VERDICTS = ['met', 'not measured', 'missed'];
+
+/** Each target of a row: its `verdict`, and its `bounds` with what was `measured` for each. */
 export function judge(result) {
   return result.row.targets.map((target) => {
-    const { subject, relation, bound, peer, figure = result.row.figures[0] } = target;
-    const measured =
-      peer === undefined
-        ? summarize(result, subject, figure)?.median
-        : ratio(result, subject, peer, figure);
-    if (measured === undefined) return { ...target, figure, verdict: 'not measured' };
-    const verdict = COMPARISONS[relation](measured, bound) ? 'met' : 'missed';
-    return { ...target, figure, measured, verdict };
+    const bounds = (target.alternatives ?? [target]).map((each) => judgeBound(result, each));
+    const verdict = VERDICTS.find((each) => bounds.some((bound) => bound.verdict === each));
+    return { bounds, verdict };
   });
 }

@@ -1,8 +1,15 @@
 import { Stage } from './trials.mjs';
 
+/** The sample of a whole round, from those of its slices. */
+const addUp = (slices) =>
+  slices.reduce((sum, slice) =>
+    Object.fromEntries(Object.entries(sum).map(([key, value]) => [key, value + slice[key]])),
+  );
+
 /**
  * Measures a row's contestants in interleaved rounds. Gives one entry for each: its `samples`, or
  * the `problem` that kept it from being measured. One contestant's failure does not stop the rest.
+ * In a row with `sliceSeconds`, the contestants also take turns within each round.
  */
 export async function measure(row, settings) {
   const entries = row.contestants.map((contestant) => ({
@@ -37,12 +44,20 @@ export async function measure(row, settings) {
     });
   }
   const rounds = Math.min(settings.rounds, row.maxRounds ?? settings.rounds);
+  const slices = Math.ceil(settings.seconds / (row.sliceSeconds ?? settings.seconds));
   for (let round = 0; round < rounds; round++) {
-    // The order rotates, so that no contestant is always first or last.
-    for (let turn = 0; turn < entries.length; turn++) {
-      const entry = entries[(round + turn) % entries.length];
-      await step(entry, async () => entry.samples.push(await take(entry, settings.seconds)));
+    const taken = new Map(entries.map((entry) => [entry, []]));
+    for (let slice = 0; slice < slices; slice++) {
+      // The order rotates, so that no contestant is always first or last.
+      for (let turn = 0; turn < entries.length; turn++) {
+        const entry = entries[(round * slices + slice + turn) % entries.length];
+        await step(entry, async () =>
+          taken.get(entry).push(await take(entry, settings.seconds / slices)),
+        );
+      }
     }
+    for (const entry of entries)
+      await step(entry, () => entry.samples.push(addUp(taken.get(entry))));
   }
   for (const entry of entries) {
     await step(entry, () => entry.stage.close());

@@ -1,6 +1,6 @@
 // What has to exist before anything is measured: the native programs, the peers and two cores.
 
-import { existsSync, mkdirSync, readFileSync, symlinkSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fail, npm, readJson, root, run, works } from '../../scripts/lib/run.mjs';
 
@@ -9,18 +9,34 @@ export const inBench = (...path) => join(root, 'bench', ...path);
 const NATIVE_FOLDER = join(root, 'target', 'bench');
 export const LOAD = join(NATIVE_FOLDER, 'load');
 export const CEILING = join(NATIVE_FOLDER, 'ceiling');
+export const BARE_ADDON = join(NATIVE_FOLDER, 'bare.node');
 export const BUN_PACKAGE = `@oven/bun-linux-${process.arch === 'arm64' ? 'aarch64' : process.arch}`;
+
+const NODE_PREFIX = join(process.execPath, '..', '..');
+const NODE_HEADERS = join(NODE_PREFIX, 'include', 'node');
+export const hasNodeHeaders = existsSync(join(NODE_HEADERS, 'uv.h'));
+
+const REFERENCE_NODE = '24';
+
+/** The version of Node.js that is measured, with a warning unless it is the reference. */
+export function describeNode(version = process.versions.node) {
+  if (version.startsWith(`${REFERENCE_NODE}.`)) return `Node.js ${version}`;
+  return `Node.js ${version}. This is not the reference: the targets are for Node.js ${REFERENCE_NODE}.`;
+}
+
+function compile(output, ...args) {
+  const flags = ['-O2', '-Wall', '-Wextra', '-Werror', '-D_GNU_SOURCE'];
+  return run(['cc', ...flags, '-o', output, ...args], { cwd: inBench('native') });
+}
 
 export async function compileNative() {
   if (!works('cc')) fail('The benchmark needs a C compiler: install gcc or clang.');
   mkdirSync(NATIVE_FOLDER, { recursive: true });
-  const compile = (output, ...names) =>
-    run(['cc', '-O2', '-Wall', '-Wextra', '-Werror', '-D_GNU_SOURCE', '-o', output, ...names], {
-      cwd: inBench('native'),
-    });
   const workloads = ['tcp.c', 'paced.c', 'bulk.c', 'http.c', 'udp.c', 'eventfd.c'];
   await compile(LOAD, 'load.c', 'meter.c', ...workloads);
   await compile(CEILING, 'ceiling.c');
+  if (hasNodeHeaders)
+    await compile(BARE_ADDON, '-shared', '-fPIC', '-isystem', NODE_HEADERS, 'bare.c');
 }
 
 /** The installed version of a peer's package, if it is there. */
@@ -29,30 +45,36 @@ export function peerVersion(name) {
   return existsSync(manifest) ? readJson(manifest).version : undefined;
 }
 
+/** Some peers' addons load only in the major version of Node.js that they were compiled for. */
+const abiRecord = (cwd) => join(cwd, 'node_modules', '.node-abi');
+const fitsThisNode = (cwd) =>
+  existsSync(abiRecord(cwd)) && readFileSync(abiRecord(cwd), 'utf8') === process.versions.modules;
+
 /** Addons compile against the headers beside this Node.js, where it has them, and download none. */
-function install(cwd) {
-  const prefix = join(process.execPath, '..', '..');
-  const env = existsSync(join(prefix, 'include', 'node')) ? { npm_config_nodedir: prefix } : {};
-  return run(npm('ci', '--no-audit', '--no-fund'), { cwd, env });
+async function install(cwd) {
+  const env = hasNodeHeaders ? { npm_config_nodedir: NODE_PREFIX } : {};
+  await run(npm('ci', '--no-audit', '--no-fund'), { cwd, env });
+  writeFileSync(abiRecord(cwd), process.versions.modules);
 }
 
 export async function installPeers() {
   const { dependencies, optionalDependencies } = readJson(inBench('package.json'));
   const current =
+    fitsThisNode(inBench()) &&
     Object.entries(dependencies).every(([name, version]) => peerVersion(name) === version) &&
     Object.entries(optionalDependencies).every(([name, v]) => (peerVersion(name) ?? v) === v);
   if (!current) {
     console.error('Installing the peers into bench/node_modules');
     await install(inBench());
   }
-  linkPackage(root);
+  linkPackage();
 }
 
 /** Installs the addons that the programs in one folder of bench/ compare tidepoll with. */
 export async function installOriginals(folder) {
   const { devDependencies } = readJson(inBench(folder, 'package.json'));
   const isThere = (name) => existsSync(inBench(folder, 'node_modules', name));
-  if (Object.keys(devDependencies).every(isThere)) return;
+  if (fitsThisNode(inBench(folder)) && Object.keys(devDependencies).every(isThere)) return;
   console.error(`Installing the peers into bench/${folder}/node_modules`);
   await install(inBench(folder));
 }
@@ -61,11 +83,9 @@ export async function installOriginals(folder) {
  * bench/ has a manifest of its own, so 'tidepoll' is no self-reference there. A `file:` dependency
  * would copy the package's version and tools into the lock file.
  */
-export function linkPackage(checkout) {
-  if (!existsSync(join(checkout, 'dist'))) fail(`${checkout} is not a built checkout of tidepoll.`);
-  const modules = join(checkout, 'bench', 'node_modules');
-  mkdirSync(modules, { recursive: true });
-  if (!existsSync(join(modules, 'tidepoll'))) symlinkSync('../..', join(modules, 'tidepoll'));
+function linkPackage() {
+  const link = inBench('node_modules', 'tidepoll');
+  if (!existsSync(link)) symlinkSync('../..', link);
 }
 
 function parseCpuList(text) {

@@ -68,21 +68,26 @@ export function summaryTable(results) {
   );
 }
 
+function formatMeasured({ measured, bound, peer }) {
+  if (measured === undefined) return '–';
+  if (peer === undefined) return measured.toFixed(0);
+  // A near miss must not be rounded to look like its bound.
+  return Math.abs(measured - bound) < 0.005 ? `${measured.toFixed(4)}×` : formatRatio(measured);
+}
+
 /** Every target of every row with its verdict. */
 export function targetTable(results) {
   const lines = results.flatMap((result) => {
     const label = (name) => result.row.labels.get(name) ?? name;
-    return judge(result).map(({ subject, relation, bound, peer, figure, measured, verdict }) => {
-      const what = figure.aspect ? `, ${figure.aspect}` : '';
-      // A near miss must not be rounded to look like its bound.
-      const close = Math.abs(measured - bound) < 0.005;
-      const asRatio = close ? `${measured.toFixed(4)}×` : formatRatio(measured);
-      const asFigure = measured === undefined ? '' : measured.toFixed(0);
+    const formatBound = ({ relation, bound, peer }) =>
+      `${relation} ${bound}${peer === undefined ? '' : `× ${label(peer)}`}`;
+    return judge(result).map(({ bounds, verdict }) => {
+      const [{ subject, figure }] = bounds;
       return [
-        result.row.title + what,
+        result.row.title + (figure.aspect ? `, ${figure.aspect}` : ''),
         label(subject),
-        `${relation} ${bound}${peer === undefined ? '' : `× ${label(peer)}`}`,
-        peer === undefined ? asFigure : asRatio,
+        bounds.map(formatBound).join(', or '),
+        bounds.map(formatMeasured).join(', '),
         verdict === 'missed' ? '**missed**' : verdict,
       ];
     });

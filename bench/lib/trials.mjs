@@ -85,9 +85,23 @@ const sampler = (stage, server, load) => (seconds) =>
 export const underLoad = (load, serverOptions) => async (stage) => {
   const server = await stage.startServer(serverOptions);
   if (stage.contestant.idle) await stage.hold(server, stage.contestant.idle);
-  // A light load would take minutes to have the server's code optimised.
-  if (load.warmUp) await sampler(stage, server, load.warmUp)(stage.settings.warmup / 2);
   return sampler(stage, server, load);
+};
+
+/** A server under the paced workload, whose connections stay open from one sample to the next. */
+export const underPacedLoad = (load) => async (stage) => {
+  const server = await stage.startServer();
+  // A light load would take minutes to have the server's code optimised. In two parts, since the
+  // first connections to close make V8 discard optimised code.
+  const saturate = sampler(stage, server, { ...load, workload: 'echo' });
+  await saturate(stage.settings.warmup / 4);
+  await saturate(stage.settings.warmup / 4);
+  const generator = stage.startLoad(server, { ...load, workload: 'paced' });
+  stage.defer(() => generator.finish());
+  return (seconds) => {
+    generator.send(seconds);
+    return generator.result(seconds);
+  };
 };
 
 export const overTls = (load) => async (stage) => {

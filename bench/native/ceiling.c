@@ -1,15 +1,12 @@
 // The least that a readiness-based echo server can do: a shared wait, then one read and one write
 // a message.
 
-#include <arpa/inet.h>
 #include <errno.h>
-#include <netinet/tcp.h>
 #include <stdbool.h>
-#include <stdio.h>
 #include <sys/epoll.h>
 #include <unistd.h>
 
-#include "check.h"
+#include "listener.h"
 
 enum { MAX_EVENTS = 1024 };
 
@@ -33,17 +30,7 @@ static bool echo(int fd, uint32_t events) {
 
 int main(void) {
   raise_descriptor_limit();
-  int listener = CHECK(socket(AF_INET, SOCK_STREAM | SOCK_NONBLOCK, 0));
-  // Accepted sockets inherit the option.
-  CHECK(setsockopt(listener, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int)));
-  struct sockaddr_in address = {.sin_family = AF_INET, .sin_addr.s_addr = htonl(INADDR_LOOPBACK)};
-  socklen_t size = sizeof address;
-  CHECK(bind(listener, (struct sockaddr *)&address, size));
-  CHECK(listen(listener, SOMAXCONN));
-  CHECK(getsockname(listener, (struct sockaddr *)&address, &size));
-  printf("listening on port %d\n", ntohs(address.sin_port));
-  fflush(stdout);
-
+  int listener = listen_on_loopback();
   int epoll = CHECK(epoll_create1(0));
   watch(epoll, listener, EPOLLIN | EPOLLET);
   for (;;) {

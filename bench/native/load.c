@@ -1,6 +1,7 @@
 // The load generator: load WORKLOAD PORT PID CONCURRENCY SIZE SECONDS
 //
-// It prints one line of JSON. A wrong byte, a missing answer or a dropped connection is exit code 1.
+// It prints one line of JSON for each window that it measures. A wrong byte, a missing answer or a
+// dropped connection is exit code 1.
 
 #include "load.h"
 

@@ -25,6 +25,8 @@ struct options {
 
 // meter.c
 void meter_start(const struct options *options);
+// The same for one of several windows, which opens after `settle_seconds`.
+void meter_start_slice(const struct options *options, double settle_seconds, double seconds);
 // Counts finished round trips, and returns whether to start more.
 bool meter_count(long round_trips);
 // The same for one round trip that began when the one before it ended, keeping its duration.

@@ -28,12 +28,18 @@ static double read_clock(clockid_t clock) {
   return time.tv_sec + time.tv_nsec / 1e9;
 }
 
-void meter_start(const struct options *options) {
+void meter_start_slice(const struct options *options, double settle_seconds, double seconds) {
   // This clock covers every thread of the process, also the kernel's io_uring workers.
   errno = clock_getcpuclockid(options->pid, &server_clock);
   if (errno != 0) err(1, "the CPU clock of process %d", options->pid);
-  window = options->seconds;
-  deadline = read_clock(CLOCK_MONOTONIC) + SETTLE_SECONDS;
+  phase = SETTLING;
+  total = lap_count = 0;
+  window = seconds;
+  deadline = read_clock(CLOCK_MONOTONIC) + settle_seconds;
+}
+
+void meter_start(const struct options *options) {
+  meter_start_slice(options, SETTLE_SECONDS, options->seconds);
 }
 
 static bool advance(long round_trips, double now) {
@@ -69,4 +75,5 @@ void meter_print(void) {
     printf(",\"p50\":%.9f,\"p99\":%.9f", laps[lap_count / 2], laps[lap_count * 99 / 100]);
   }
   puts("}");
+  fflush(stdout);
 }

@@ -32,3 +32,6 @@ export const target = (subject, relation, bound, peer, figure) => ({
   peer,
   figure,
 });
+
+/** A target that is met when one of these is. They have one subject and one figure. */
+export const either = (...alternatives) => ({ alternatives });

@@ -1,4 +1,4 @@
-import { inCheckout } from '../contestants.mjs';
+import { onOtherPackage } from '../contestants.mjs';
 import { descriptorRows } from './descriptors.mjs';
 import { effectRows } from './effects.mjs';
 import { target } from './figures.mjs';
@@ -7,14 +7,13 @@ import { socketRows } from './sockets.mjs';
 /** A change within this share is noise. */
 const NOISE = 0.05;
 
-/** Adds the default system's programs as another checkout has them, and a target not to fall behind. */
-function against(checkout, row, defaultSystem) {
+/** Adds the default system's programs on another checkout's package, and a target not to fall behind. */
+function against(programs, row, defaultSystem) {
   const { lowerIsBetter } = row.figures[0];
   const bound = lowerIsBetter ? ['at most', 1 + NOISE] : ['at least', 1 - NOISE];
   const pairs = row.contestants
     .filter(({ env }) => env?.TIDEPOLL_SYSTEM === defaultSystem)
-    .map((ours) => [ours, inCheckout(checkout, ours)])
-    .filter(([, theirs]) => theirs !== undefined);
+    .map((ours) => [ours, onOtherPackage(programs, ours)]);
   return {
     ...row,
     contestants: [...row.contestants, ...pairs.map(([, theirs]) => theirs)],
@@ -25,10 +24,11 @@ function against(checkout, row, defaultSystem) {
   };
 }
 
-export function defineRows(systems, checkout) {
+/** `otherPrograms` is what `programsOn` gave, if there is a checkout to compare with. */
+export function defineRows(systems, otherPrograms) {
   const rows = [socketRows, descriptorRows, effectRows]
     .flatMap((define) => define(systems))
-    .map((row) => (checkout ? against(checkout, row, systems.defaultSystem) : row));
+    .map((row) => (otherPrograms ? against(otherPrograms, row, systems.defaultSystem) : row));
   // Targets name their contestants, also those that a run leaves out.
   return rows.map((row) => ({
     ...row,

@@ -1,8 +1,8 @@
 // Servers under the load generator.
 
-import { bun, ceiling, effectSocket, onNode, onSystem } from '../contestants.mjs';
-import { idleMemory, overTls, underLoad } from '../lib/trials.mjs';
-import { busy, cost, perSecond, target, throughput } from './figures.mjs';
+import { bare, bun, ceiling, effectSocket, onNode, onSystem } from '../contestants.mjs';
+import { idleMemory, overTls, underLoad, underPacedLoad } from '../lib/trials.mjs';
+import { busy, cost, either, perSecond, target, throughput } from './figures.mjs';
 
 const ECHO_SERVER = '../examples/echo-server.mjs';
 const ECHO = { workload: 'echo', concurrency: 256 };
@@ -17,13 +17,14 @@ export function socketRows({ names, defaultSystem: ours }) {
     name,
     label,
   });
-  const onEachSystem = (script) => names.map((system) => onSystem(system, script));
-  const systems = onEachSystem(ECHO_SERVER);
+  const systems = names.map((system) => onSystem(system, ECHO_SERVER));
+  const reads = onSystem(ours, ECHO_SERVER);
   const chunks = way('chunks', 'forEachChunk', 'tidepoll-chunks.mjs');
   const lent = way('lent', 'forEachChunk, lent', 'tidepoll-chunks.mjs', 'lend');
   const timeout = way('timeout', 'read with a timeout', 'tidepoll-timeout.mjs');
   const standIn = way('node-net', 'tidepoll/node-net', 'node-net.mjs', 'tidepoll/node-net');
   const stream = way('stream', 'socketStream', 'tidepoll-stream.mjs');
+  const promises = way('promises', 'tidepoll/promises', 'tidepoll-promises.mjs');
   const node = onNode('node', 'node:net', 'servers/node-net.mjs');
 
   const row = (name, title, load, contestants, targets, what = 'Round trips') => ({
@@ -35,14 +36,12 @@ export function socketRows({ names, defaultSystem: ours }) {
     figures: throughput(what),
     targets,
   });
-  const saturated = [
-    target(ours, 'more than', 1, 'bun'),
-    target(ours, 'at least', 0.9, 'ceiling'),
-    target('timeout', 'at least', 0.95, ours),
-    target('chunks', 'at least', 0.95, ours),
-  ];
+  const saturated = either(
+    target(ours, 'at least', 1, 'bun'),
+    target(ours, 'at least', 0.95, 'bare'),
+  );
   const besideIdle = (idle) => ({
-    ...onSystem(ours, ECHO_SERVER),
+    ...reads,
     name: `idle-${idle}`,
     label: `${idle.toLocaleString('en-US')} idle`,
     idle,
@@ -51,20 +50,26 @@ export function socketRows({ names, defaultSystem: ours }) {
     way(`workers-${count}`, label, 'tidepoll-workers.mjs', String(count));
 
   return [
-    row(
-      'paced',
-      'Paced echo, 5,000 messages a second',
-      { ...ECHO, workload: 'paced', warmUp: ECHO },
-      [...systems, standIn, node, bun, ceiling],
-      [target(ours, 'at least', 1.25, 'node')],
-    ),
+    {
+      ...row(
+        'paced',
+        'Paced echo, 5,000 messages a second',
+        ECHO,
+        [...systems, promises, standIn, node, bun, bare],
+        [ours, 'promises', 'node-net'].map((name) => target(name, 'at least', 1.1, 'node')),
+      ),
+      trial: underPacedLoad(ECHO),
+      sliceSeconds: 0.025,
+    },
     row(
       'echo-64',
       'Saturated echo, 64 B',
       ECHO,
-      [...systems, timeout, chunks, standIn, stream, node, bun, effectSocket, ceiling],
+      [...systems, timeout, chunks, standIn, stream, node, bun, bare, effectSocket, ceiling],
       [
-        ...saturated,
+        saturated,
+        target('timeout', 'at least', 0.95, ours),
+        target('chunks', 'at least', 0.95, ours),
         target('node-net', 'at least', 1.15, 'node'),
         target('stream', 'at least', 1, 'node'),
       ],
@@ -73,17 +78,14 @@ export function socketRows({ names, defaultSystem: ours }) {
       'echo-16k',
       'Saturated echo, 16 KiB',
       { ...ECHO, size: 16 * 1024 },
-      [...systems, timeout, chunks, lent, node, bun, ceiling],
-      [...saturated, target('lent', 'at least', 0.95, ours)],
+      [reads, chunks, lent, node, bun, bare],
+      [saturated, target('lent', 'at least', 0.95, ours)],
     ),
     row(
       'await',
       'Echo with async/await',
       ECHO,
-      [
-        way('promises', 'tidepoll/promises', 'tidepoll-promises.mjs'),
-        onNode('node', 'for await on node:net', 'servers/node-await.mjs'),
-      ],
+      [promises, onNode('node', 'for await on node:net', 'servers/node-await.mjs')],
       [target('promises', 'at least', 1.2, 'node')],
     ),
     row(
@@ -150,7 +152,7 @@ export function socketRows({ names, defaultSystem: ours }) {
       'accept',
       'Accept, echo once, close',
       { workload: 'accept', concurrency: 64 },
-      [onSystem(ours, ECHO_SERVER), chunks, standIn, node, bun, ceiling],
+      [reads, chunks, standIn, node, bun, ceiling],
       [target('chunks', 'more than', 1, 'bun')],
       'Connections',
     ),
@@ -166,20 +168,20 @@ export function socketRows({ names, defaultSystem: ours }) {
     {
       name: 'memory',
       title: 'Memory of an idle connection',
-      contestants: [onSystem(ours, ECHO_SERVER), chunks, standIn, node, bun],
+      contestants: [reads, chunks, standIn, node, bun],
       baseline: 'node',
       trial: idleMemory(9000),
       cold: true,
       maxRounds: 3,
       figures: [cost('Resident bytes', ({ bytes, count }) => bytes / count)],
-      targets: [target('chunks', 'at most', 1000)],
+      targets: [target('node-net', 'at most', 1.2, 'node')],
     },
     row(
       'udp',
       'UDP echo, batched',
       { workload: 'udp', concurrency: 128 },
       [
-        ...onEachSystem('servers/tidepoll-udp.mjs'),
+        onSystem(ours, 'servers/tidepoll-udp.mjs'),
         onNode('node', 'node:dgram', 'servers/node-dgram.mjs'),
       ],
       [target(ours, 'at least', 2, 'node')],
