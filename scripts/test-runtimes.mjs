@@ -1,6 +1,6 @@
 // Runs the contract on the other JavaScript runtimes, which it takes from npm.
 //
-// npm run test:runtimes [-- node20 node22 node24 bun deno]
+// npm run test:runtimes [-- node20 node22 node24 node26 bun deno]
 // npm run test:runtimes -- bun --script <file> [arguments]   any script instead
 
 import { build } from './lib/build.mjs';
@@ -31,11 +31,9 @@ const scripts = at === -1 ? SCRIPTS : [names.splice(at).slice(1)];
 
 /** Gives a line for each script that failed. */
 async function testOn(name) {
-  const { spec } =
-    RUNTIMES[name] ?? fail(`${name} is none of ${Object.keys(RUNTIMES).join(', ')}.`);
   const command = [await runtimeProgram(name), ...(FLAGS[name] ?? [])];
   const failed = [];
-  let report = `\n${spec}\n`;
+  let report = `\n${RUNTIMES[name].spec}\n`;
   for (const script of scripts) {
     const { ok, output } = await attempt([...command, ...script], { env, timeout: TIMEOUT_MS });
     report += output;

@@ -24,7 +24,7 @@ jobs:
     runs-on: ubuntu-24.04
     timeout-minutes: 45
     container:
-      image: node:20-bookworm
+      image: node:24-bookworm
       # Docker's default filter blocks io_uring.
       options: --init --security-opt seccomp=unconfined
     steps:
@@ -35,6 +35,25 @@ jobs:
       - run: git config --global --add safe.directory '*'
       - run: bash .ci/run
       - run: npm run check:package -- --git
+
+  versions:
+    name: Node.js ${{ matrix.node }}
+    runs-on: ubuntu-24.04
+    timeout-minutes: 30
+    strategy:
+      fail-fast: false
+      matrix:
+        # The job `checks` runs on 24.
+        node: [20, 22, 26]
+    container:
+      image: node:${{ matrix.node }}-bookworm
+      options: --init --security-opt seccomp=unconfined
+    steps:
+      - uses: actions/checkout@v5
+      - uses: dtolnay/rust-toolchain@stable
+      - run: bash .ci/run apt
+      - run: npm test
+      - run: npm start
 
   desktop:
     name: ${{ matrix.target }}
@@ -120,7 +139,7 @@ jobs:
 
   publish:
     if: github.ref_type == 'tag'
-    needs: [checks, desktop, linux, electron]
+    needs: [checks, versions, desktop, linux, electron]
     runs-on: ubuntu-24.04
     timeout-minutes: 20
     permissions:
