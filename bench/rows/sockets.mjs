@@ -172,7 +172,7 @@ export function socketRows({ names, defaultSystem: ours }) {
       baseline: 'node',
       trial: idleMemory(9000),
       cold: true,
-      maxRounds: 3,
+      maxRounds: 5,
       figures: [cost('Resident bytes', ({ bytes, count }) => bytes / count)],
       targets: [target('node-net', 'at most', 1.2, 'node')],
     },
