@@ -57,6 +57,58 @@ scenario('a peer that does not read holds the writer back, and then gets all', f
   t.true(String(yield* readAll(client)) === expected);
 });
 
+scenario('writes keep their order of arrival, whether or not they wait', function* (t) {
+  const { client, server } = yield* pair();
+  let arrived = '';
+  const writeMany = (out, name) =>
+    IO.gen(function* () {
+      for (let index = 0; index < 30; index++) {
+        const text = `${name}${index} `;
+        arrived += text;
+        yield* out.write(index % 3 === 0 ? Buffer.from(text) : text);
+      }
+    });
+  const use = (out) => IO.parTraverse('abcdefg', (name) => writeMany(out, name));
+  yield* server.buffered(use, { size: 16 });
+  yield* server.close;
+  t.is(yield* readText(client), arrived);
+});
+
+scenario('a canceled write writes nothing, and passes on the room it was given', function* (t) {
+  const outcomes = new Set();
+  // One of these delays puts the cancel between the wake-up of `b` and its next step.
+  for (let delay = 0; delay < 6; delay++) {
+    const { client, server } = yield* pair();
+    const use = (out) =>
+      IO.gen(function* () {
+        yield* out.write('a').start;
+        const b = yield* out.write('b').start;
+        const c = yield* out.write('c').start;
+        for (let turn = 0; turn < delay; turn++) yield* IO.cede;
+        yield* b.cancel;
+        yield* c.result;
+        return (yield* b.join).tag;
+      });
+    const tag = yield* server.buffered(use, { size: 1 });
+    yield* server.close;
+    outcomes.add(`${tag} ${yield* readText(client)}`);
+  }
+  t.deepEqual([...outcomes], ['canceled ac', 'succeeded abc']);
+});
+
+scenario('a failed send fails every write that waits', function* (t) {
+  const { client, server } = yield* pair();
+  yield* client.reset;
+  yield* codeOf(server.readChunk);
+  const codes = [];
+  const use = (out) =>
+    IO.parTraverse('abcd', (text) =>
+      out.write(text).attempt.map((it) => codes.push(it.value?.code)),
+    );
+  const code = yield* codeOf(server.buffered(use, { size: 1 }));
+  t.deepEqual(codes, [undefined, code, code, code]);
+});
+
 scenario('a cancel ends a flush that the peer holds up', function* (t) {
   const { server } = yield* pair(SMALL);
   t.true(yield* waits(server.buffered((out) => out.write(Buffer.alloc(16 * 1024 * 1024)))));

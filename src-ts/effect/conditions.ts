@@ -1,6 +1,11 @@
 import { IO } from './io.js';
 
-/** Lets fibers wait for a condition on mutable state, whose owner says when it has changed. */
+/**
+ * Lets fibers wait for a condition on mutable state, whose owner says when it has changed.
+ *
+ * Each change asks every waiter. So it is for a fixed few, or for a change that serves them all.
+ * Fibers that compete for something wait in a `WaitList`, or take turns with a `Semaphore`.
+ */
 export class Conditions {
   private readonly checks = new Set<() => void>();
 
