@@ -3,6 +3,7 @@ import { inspectAs } from '../../effect/inspect.js';
 import { IO, needFunction, type Unmask } from '../../effect/io.js';
 import { Resource } from '../../effect/resource.js';
 import type { Scope } from '../../effect/scope.js';
+import type { Semaphore } from '../../effect/semaphore.js';
 import type { Address, InetAddress } from '../address.js';
 import type { Listener } from '../listener.js';
 import { type ServeOptions, serve } from '../serve.js';
@@ -25,6 +26,8 @@ export class Lobby<A extends Address> {
     private readonly plain: Listener<A>,
     private readonly side: Side,
     private readonly handshakes: Scope,
+    /** One taker waits for a handshake and the rest for this, so a connection wakes only one. */
+    private readonly turn: Semaphore,
     private readonly onError: TlsListenOptions<A>['onHandshakeError'],
   ) {}
 
@@ -33,13 +36,17 @@ export class Lobby<A extends Address> {
     return IO.defer(() => IO.parTraverse(this.ready.splice(0), (socket) => socket.close).void);
   }
 
-  /** Clients are let in only while someone waits here, so the listen queue holds back the rest. */
   take(unmask: Unmask): IO<TlsSocket<A>> {
+    return unmask(this.turn.acquire).flatMap(() => this.next(unmask).guarantee(this.turn.release));
+  }
+
+  /** Clients are let in only while someone waits here, so the listen queue holds back the rest. */
+  private next(unmask: Unmask): IO<TlsSocket<A>> {
     return IO.defer(() => {
       const socket = this.plain.closed ? undefined : this.ready.shift();
       if (socket !== undefined) return IO.pure(socket);
       const someReady = this.conditions.until(() => this.ready.length > 0 && !this.plain.closed);
-      return unmask(IO.race(this.admit().forever, someReady)).flatMap(() => this.take(unmask));
+      return unmask(IO.race(this.admit().forever, someReady)).flatMap(() => this.next(unmask));
     });
   }
 

@@ -4,6 +4,7 @@ import { checkChoice, checkOptions } from '../../checks.js';
 import { type IO, type Unmask, withFiber } from '../../effect/io.js';
 import { Resource } from '../../effect/resource.js';
 import { Scope } from '../../effect/scope.js';
+import { Semaphore } from '../../effect/semaphore.js';
 import { invalidArgument } from '../../errors.js';
 import { operationOf } from '../../io/operation.js';
 import type { Address } from '../address.js';
@@ -63,10 +64,12 @@ export function listenTls(options: TlsListenOptions): Resource<TlsListener<Addre
     const [settings, where] = partOptions(rest, SERVER_OPTIONS);
     const side = serverSide(settings);
     return unmask(listen(where).allocated).flatMap(([plain]) =>
-      Scope.make().allocated.map(([handshakes, endHandshakes]) => {
-        const lobby = new Lobby<Address>(plain, side, handshakes, onHandshakeError);
-        return new TlsListener<Address>(plain, lobby, endHandshakes);
-      }),
+      Scope.make().allocated.flatMap(([handshakes, endHandshakes]) =>
+        Semaphore.make(1).map((turn) => {
+          const lobby = new Lobby<Address>(plain, side, handshakes, turn, onHandshakeError);
+          return new TlsListener<Address>(plain, lobby, endHandshakes);
+        }),
+      ),
     );
   });
 }
