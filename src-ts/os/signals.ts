@@ -1,8 +1,9 @@
 import { constants } from 'node:os';
 import { isMainThread } from 'node:worker_threads';
 import { MAX_INT } from '../checks.js';
-import { IO } from '../effect/io.js';
+import { IO, withFiber } from '../effect/io.js';
 import { Resource } from '../effect/resource.js';
+import { Semaphore } from '../effect/semaphore.js';
 import { invalidArgument, tidepollError } from '../errors.js';
 import { clearHostTimeout, type HostTimer, setHostTimeout } from '../runtime/host-timers.js';
 
@@ -55,20 +56,40 @@ export function deliverable(signals: readonly NodeJS.Signals[]): NodeJS.Signals[
   );
 }
 
+type Listener = (signal: NodeJS.Signals) => void;
+
+/**
+ * The listeners of each signal, behind one handler. `process` searches its list at each removal,
+ * and warns of a leak from the eleventh listener on.
+ */
+const subscriptions = new Map<NodeJS.Signals, { listeners: Set<Listener>; handler(): void }>();
+
+function subscribe(signal: NodeJS.Signals, listener: Listener): () => void {
+  const { listeners, handler } = subscriptions.get(signal) ?? {
+    listeners: new Set<Listener>(),
+    // Not every host passes the name to the handler.
+    handler: (): void => {
+      for (const each of [...listeners]) each(signal);
+    },
+  };
+  subscriptions.set(signal, { listeners, handler });
+  // The program may have taken the handler off with `removeAllListeners`.
+  if (!process.listeners(signal).includes(handler)) process.on(signal, handler);
+  listeners.add(listener);
+  return () => {
+    if (listeners.delete(listener) && listeners.size === 0) process.off(signal, handler);
+  };
+}
+
 /**
  * Calls `listener` for each of `signals`, until the result is called.
  *
  * @internal
  */
-export function onSignals(
-  signals: readonly NodeJS.Signals[],
-  listener: (signal: NodeJS.Signals) => void,
-): () => void {
-  // Not every host passes the name to the listener.
-  const entries = signals.map((signal) => [signal, () => listener(signal)] as const);
-  for (const [signal, handler] of entries) process.on(signal, handler);
+export function onSignals(signals: readonly NodeJS.Signals[], listener: Listener): () => void {
+  const stops = signals.map((signal) => subscribe(signal, listener));
   return () => {
-    for (const [signal, handler] of entries) process.off(signal, handler);
+    for (const stop of stops) stop();
   };
 }
 
@@ -80,7 +101,7 @@ export function onSignals(
  */
 export function watchSignals(...signals: NodeJS.Signals[]): Resource<SignalWatch> {
   return Resource.make(
-    IO.delay(() => startWatch(signals)),
+    Semaphore.make(1).map((turn) => startWatch(signals, turn)),
     ({ stop }) => IO.delay(stop),
   ).map(({ next }) => ({ next }));
 }
@@ -90,7 +111,8 @@ export function waitForSignal(...signals: NodeJS.Signals[]): IO<NodeJS.Signals> 
   return watchSignals(...signals).use((watch) => watch.next);
 }
 
-function startWatch(names: NodeJS.Signals[]): SignalWatch & { stop(): void } {
+/** The holder of `turn` waits for a signal and the rest for `turn`, so a signal wakes only one. */
+function startWatch(names: NodeJS.Signals[], turn: Semaphore): SignalWatch & { stop(): void } {
   if (names.length === 0) throw invalidArgument('the number of signals', 'at least 1', 0);
   const signals = deliverable(names);
   const list = names.join(' or ');
@@ -104,14 +126,11 @@ function startWatch(names: NodeJS.Signals[]): SignalWatch & { stop(): void } {
   }
 
   const pending = new Set<NodeJS.Signals>();
-  const waiters = new Set<() => void>();
+  let wake: (() => void) | undefined;
   let stopped = false;
-  const wakeAll = (): void => {
-    for (const wake of waiters) wake();
-  };
   const stopListening = onSignals(signals, (signal) => {
     pending.add(signal);
-    wakeAll();
+    wake?.();
   });
 
   // A promise, so that runSync refuses the wait instead of sleeping for ever.
@@ -121,12 +140,11 @@ function startWatch(names: NodeJS.Signals[]): SignalWatch & { stop(): void } {
         // The fiber may have yielded since it looked.
         if (pending.size > 0 || stopped) return resolve();
         const letExit = keepAlive();
-        const wake = (): void => {
-          waiters.delete(wake);
+        wake = (): void => {
+          wake = undefined;
           letExit();
           resolve();
         };
-        waiters.add(wake);
         canceled.addEventListener('abort', wake);
       }),
   );
@@ -139,11 +157,14 @@ function startWatch(names: NodeJS.Signals[]): SignalWatch & { stop(): void } {
   };
 
   return {
-    next: IO.unit.flatMap(take),
+    // Under runSync a wait for the turn could never end, whereas `take` refuses to wait.
+    next: withFiber((fiber) => fiber.lineage.blocksHost).flatMap((blocksHost) =>
+      blocksHost ? take() : turn.withPermit(IO.defer(take)),
+    ),
     stop() {
       stopped = true;
       stopListening();
-      wakeAll();
+      wake?.();
     },
   };
 }
