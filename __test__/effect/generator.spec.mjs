@@ -65,6 +65,28 @@ testEffect('a cancel waits for a finally block that is already running', functio
   }
 });
 
+testEffect('a cancel cuts a called generator short in finally, but not in ensure', function* (t) {
+  for (const gen of [IO.gen, (body) => Resource.gen(body).use(IO.pure)]) {
+    const [log, note] = makeLog();
+    function* handler(name) {
+      yield* IO.ensure(IO.canceled.flatMap(() => note(`${name} ensured`)));
+      try {
+        yield* note(name);
+      } finally {
+        yield* IO.canceled;
+        yield* note(`${name} left finally`);
+      }
+    }
+    function* delegating() {
+      yield* handler('c');
+    }
+    for (const body of [() => handler('a'), handler.bind(null, 'b'), delegating]) {
+      yield* (yield* gen(body).start).join;
+    }
+    t.deepEqual(log, ['a', 'a ensured', 'b', 'b ensured', 'c', 'c ensured']);
+  }
+});
+
 testEffect('text that only looks like a finally block holds no cancel back', function* (t) {
   const [log, note] = makeLog();
   const io = IO.gen(function* () {

@@ -88,7 +88,11 @@ export class IO<out A> {
   /**
    * Runs a generator as an async function would run, with `yield*` in place of `await`.
    *
-   * A cancel skips `catch` blocks and runs `finally` blocks, effects included.
+   * Clean up with {@link IO.ensure} or a `Resource`. A cancel skips `catch` blocks and runs `finally`
+   * blocks, but it can cut short a `finally` block that is already running: the rest of the block is
+   * skipped, and nothing is reported. A running block is safe only if it is written in `body` itself,
+   * and not on Bun. It is not safe in the `handler` of `IO.gen(() => handler(x))`, in a bound
+   * function, or in a generator that `body` calls with `yield*`.
    */
   static gen<A>(body: () => Generator<IO<unknown>, A, unknown>): IO<A> {
     return needCallback('IO.gen', body) ?? new IO(Op.Gen, sharePrototype(body));

@@ -87,7 +87,12 @@ export class Resource<out A> {
     return new Resource(() => checked);
   }
 
-  /** As {@link IO.gen}, but `yield*` also opens resources, which stay open as long as this one. */
+  /**
+   * As {@link IO.gen}, but `yield*` also opens resources, which stay open as long as this one.
+   *
+   * Here too a cancel can cut a running `finally` block short, as in the `open` of
+   * `Resource.gen(() => open(x))`. Clean up with {@link IO.ensure} or another resource.
+   */
   static gen<A>(body: () => Generator<IO<unknown> | Resource<unknown>, A, unknown>): Resource<A> {
     const refusal = needCallback('Resource.gen', body);
     if (refusal !== undefined) return Resource.eval(refusal);
