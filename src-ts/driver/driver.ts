@@ -1,5 +1,6 @@
 import { checkDescriptor, checkObject } from '../checks.js';
 import { type AsyncContext, captureContext, NO_CONTEXT } from '../effect/async-context.js';
+import { Conditions } from '../effect/conditions.js';
 import { Dispatcher } from '../effect/dispatcher.js';
 import { inspectAs } from '../effect/inspect.js';
 import { IO, needFunction, withFiber } from '../effect/io.js';
@@ -9,7 +10,6 @@ import { invalidArgument, systemError, tidepollError } from '../errors.js';
 import { checkSupport, type Interest, runningPoller } from '../io/file-descriptor-poller.js';
 import { endSlice } from '../io/level.js';
 import { runningProbe } from '../io/probe.js';
-import { ChangeSignal } from './change-signal.js';
 import { DriverWatch, type WatchOwner } from './watch.js';
 
 /**
@@ -74,7 +74,7 @@ export class Driver<L> {
   private readonly operations = new Set<() => void>();
   private auditPending = false;
   private deadline: number | undefined = undefined;
-  private readonly deadlineMoved = new ChangeSignal();
+  private readonly conditions = new Conditions();
 
   /** What the handlers run in, whoever caused the call. */
   private context: AsyncContext = captureContext();
@@ -173,7 +173,7 @@ export class Driver<L> {
       } else if (this.handlers.onTimeout === undefined) {
         throw invalidArgument('onTimeout, once a timeout is set,', 'a function', undefined);
       } else this.deadline = this.scheduler.now() + milliseconds;
-      this.deadlineMoved.raise();
+      this.conditions.changed();
     });
   }
 
@@ -278,11 +278,11 @@ export class Driver<L> {
   }
 
   private followDeadline(): IO<void> {
-    const { deadline, deadlineMoved } = this;
-    deadlineMoved.reset();
-    if (deadline === undefined) return deadlineMoved.changed;
+    const { deadline } = this;
+    const moved = this.conditions.until(() => this.deadline !== deadline);
+    if (deadline === undefined) return moved;
     const remaining = deadline - this.scheduler.now();
-    if (remaining > 0) return IO.race(deadlineMoved.changed, IO.sleep(remaining));
+    if (remaining > 0) return IO.race(moved, IO.sleep(remaining));
     this.deadline = undefined;
     this.callLibrary(() => this.handlers.onTimeout?.(this.library));
     return endSlice;

@@ -1,3 +1,4 @@
+import { Conditions } from '../effect/conditions.js';
 import { IO } from '../effect/io.js';
 import type { CodedError } from '../errors.js';
 import { BLOCKED, type Direction, DONE, done } from '../io/attempts.js';
@@ -8,7 +9,6 @@ import type {
 } from '../io/file-descriptor-poller.js';
 import { endSlice, Level } from '../io/level.js';
 import { ANONYMOUS, Outlook, type Probe } from '../io/probe.js';
-import { ChangeSignal } from './change-signal.js';
 
 /** What a descriptor can be ready for. */
 type Occasion = Direction | 'priority';
@@ -49,7 +49,8 @@ export class DriverWatch {
   private readonly levels: Record<Direction, Level>;
   private threwLastTime = false;
   private inShortage = false;
-  private readonly outdated = new ChangeSignal();
+  private outdated = false;
+  private readonly conditions = new Conditions();
 
   constructor(
     readonly fd: number,
@@ -74,7 +75,7 @@ export class DriverWatch {
 
   update(interest: Required<Interest>): void {
     const members = Object.keys(interest) as (keyof Interest)[];
-    if (members.some((member) => interest[member] !== this.interest[member])) this.outdated.raise();
+    if (members.some((member) => interest[member] !== this.interest[member])) this.outdate();
     this.interest = interest;
     this.verify(true);
   }
@@ -82,7 +83,7 @@ export class DriverWatch {
   end(): void {
     if (this.ended) return;
     this.ended = true;
-    this.outdated.raise();
+    this.outdate();
     this.owner.ended(this);
   }
 
@@ -95,15 +96,20 @@ export class DriverWatch {
     const identity = this.owner.probe.identity(this.fd);
     if (identity < 0) this.end();
     else if (identity !== this.identity || (distrust && identity === ANONYMOUS)) {
-      this.outdated.raise();
+      this.outdate();
     }
+  }
+
+  private outdate(): void {
+    this.outdated = true;
+    this.conditions.changed();
   }
 
   /** Registers what the number names now, and serves that until it is outdated. */
   private register(): IO<unknown> {
     const { fd, owner, interest } = this;
     const before = this.identity;
-    this.outdated.reset();
+    this.outdated = false;
     this.identity = owner.probe.identity(fd);
     if (this.identity < 0) {
       this.end();
@@ -129,7 +135,8 @@ export class DriverWatch {
         interest.priority && this.servePriority(handle),
       ].filter((serving) => serving instanceof IO);
       const serving = servings.reduceRight((others, one) => IO.race(one, others));
-      return IO.race(this.outdated.changed, serving);
+      const outdated = this.conditions.until(() => this.outdated);
+      return IO.race(outdated, serving);
     });
   }
 
