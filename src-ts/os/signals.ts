@@ -158,7 +158,7 @@ function startWatch(names: NodeJS.Signals[], turn: Semaphore): SignalWatch & { s
 
   return {
     // Under runSync a wait for the turn could never end, whereas `take` refuses to wait.
-    next: withFiber((fiber) => fiber.lineage.blocksHost).flatMap((blocksHost) =>
+    next: withFiber((fiber) => fiber.runtimeHandle.blocksHost).flatMap((blocksHost) =>
       blocksHost ? take() : turn.withPermit(IO.defer(take)),
     ),
     stop() {
