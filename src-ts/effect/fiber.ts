@@ -216,7 +216,7 @@ export class RunningFiber<A = unknown> implements Fiber<A>, Blocker {
   /** Lets the other fibers that are ready run before the result goes on, unless that could lose it. */
   endSlice(): void {
     if (this.racing) return;
-    forgone = this.budget;
+    forgone += this.budget;
     this.budget = 0;
   }
 

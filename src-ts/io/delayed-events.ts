@@ -17,21 +17,23 @@ interface Target {
  */
 export class DelayedEvents {
   private readonly deadlines = new Map<Target, number>();
+  private earliest = Infinity;
   /** For the time that the host's loop is in charge. */
   private timer: HostTimer | undefined = undefined;
 
   /** Returns false if `target` has a delayed event already, which this one joins. */
   add(target: Target, milliseconds: number): boolean {
     if (this.deadlines.has(target)) return false;
-    this.deadlines.set(target, hostNow() + milliseconds);
-    this.setTimer();
+    const deadline = hostNow() + milliseconds;
+    this.deadlines.set(target, deadline);
+    if (deadline < this.earliest) this.setEarliest(deadline);
     return true;
   }
 
   /** Shortens a poll of `nanos` (-1: without limit), so that it ends with the first delay. */
   limit(nanos: number): number {
     if (this.deadlines.size === 0) return nanos;
-    const first = Math.ceil(this.untilFirst() * 1e6);
+    const first = Math.ceil(Math.max(this.earliest - hostNow(), 0) * 1e6);
     return nanos < 0 ? first : Math.min(nanos, first);
   }
 
@@ -39,31 +41,34 @@ export class DelayedEvents {
   deliverDue(): void {
     if (this.deadlines.size === 0) return;
     const now = hostNow();
+    if (now < this.earliest) return;
+    let earliest = Infinity;
     for (const [target, deadline] of this.deadlines) {
-      if (deadline > now) continue;
-      this.deadlines.delete(target);
-      target.deliver();
+      if (deadline > now) earliest = Math.min(earliest, deadline);
+      else {
+        this.deadlines.delete(target);
+        target.deliver();
+      }
     }
+    this.setEarliest(earliest);
   }
 
   close(): void {
     this.deadlines.clear();
-    this.setTimer();
+    this.setEarliest(Infinity);
   }
 
-  private untilFirst(): number {
-    let first = Infinity;
-    for (const deadline of this.deadlines.values()) first = Math.min(first, deadline);
-    return Math.max(first - hostNow(), 0);
-  }
-
-  private setTimer(): void {
+  private setEarliest(deadline: number): void {
+    this.earliest = deadline;
     clearHostTimeout(this.timer);
     this.timer = undefined;
-    if (this.deadlines.size === 0) return;
-    this.timer = setBackgroundTimeout(() => {
-      this.deliverDue();
-      this.setTimer();
-    }, this.untilFirst());
+    if (deadline === Infinity) return;
+    this.timer = setBackgroundTimeout(this.onTimeout, Math.max(deadline - hostNow(), 0));
   }
+
+  /** The host's timers can fire a little early. */
+  private readonly onTimeout = (): void => {
+    if (hostNow() < this.earliest) this.setEarliest(this.earliest);
+    else this.deliverDue();
+  };
 }

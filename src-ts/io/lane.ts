@@ -103,8 +103,12 @@ export abstract class Lane<S extends Source = Source> implements Blocker {
 
   /** Charges `fiber` for an attempt, or returns false if it has to let others run first. */
   protected mayAttempt(fiber: RunningFiber): boolean {
-    if (fiber.budget < ATTEMPT_RESERVE || !fiber.scheduler.budget.spend()) return false;
+    if (fiber.budget < ATTEMPT_RESERVE) return false;
     fiber.budget -= ATTEMPT_COST;
+    if (fiber.scheduler.budget.spend()) return true;
+    if (this.direction === 'read' || fiber.racing) return false;
+    // A write is made first, so that no other fiber gets to reuse its buffer before.
+    fiber.endSlice();
     return true;
   }
 

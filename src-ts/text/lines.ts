@@ -1,4 +1,5 @@
 import { constants, isAscii } from 'node:buffer';
+import { ownedCopy } from '../bytes.js';
 import { checkChoice, checkInteger, checkOptions } from '../checks.js';
 import { type CodedError, invalidArgument, tidepollError } from '../errors.js';
 import { type Encoding, encodingNamed, looksLikeUtf16, MARKS, UTF_8 } from './encoding.js';
@@ -302,7 +303,7 @@ export class LineSplitter {
 
   private badText(problem: string, bytes: Buffer): CodedError {
     const error = tidepollError('ENCODING', `line ${this.lineNumber} ${problem}`);
-    return Object.assign(error, { bytes: Buffer.from(bytes) });
+    return Object.assign(error, { bytes: ownedCopy(bytes, 0, bytes.length) });
   }
 
   private tooLong(): CodedError {
