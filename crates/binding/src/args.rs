@@ -10,7 +10,7 @@ use std::slice;
 
 use napi::bindgen_prelude::FromNapiValue;
 use napi::{Error, Result, Status, sys};
-use tidepoll_poll::RawDescriptor;
+use tidepoll_sys::RawDescriptor;
 
 /// Kernel handles have 32 significant bits, so a `SOCKET` is in range too.
 const MAX_DESCRIPTOR: usize = i32::MAX as usize;

@@ -2,9 +2,9 @@
 
 use napi::Result;
 use napi_derive::napi;
-use tidepoll_poll::errno;
-use tidepoll_poll::fd::Direction;
-use tidepoll_poll::probe::{self, Outlook};
+use tidepoll_sys::errno;
+use tidepoll_sys::fd::Direction;
+use tidepoll_sys::probe::{self, Outlook};
 
 use crate::args::descriptor;
 

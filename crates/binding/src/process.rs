@@ -4,9 +4,9 @@ use std::io;
 
 use napi::Result;
 use napi_derive::napi;
-use tidepoll_poll::errno;
-use tidepoll_poll::fd::Stream;
-use tidepoll_poll::process::{Child, Command, Exit, Route, Size, Wiring};
+use tidepoll_sys::errno;
+use tidepoll_sys::fd::Stream;
+use tidepoll_sys::process::{Child, Command, Exit, Route, Size, Wiring};
 
 use crate::args::{integer, invalid};
 use crate::fd::stream::FdStream;

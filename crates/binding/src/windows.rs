@@ -5,8 +5,8 @@ use std::io;
 
 use napi::Result;
 use napi_derive::napi;
-use tidepoll_poll::errno;
-use tidepoll_poll::windows::{Hub, Key, Pipe, file_index};
+use tidepoll_sys::errno;
+use tidepoll_sys::windows::{Hub, Key, Pipe, file_index};
 
 use crate::args::{Bytes, View, integer, invalid};
 

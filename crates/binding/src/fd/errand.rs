@@ -3,8 +3,8 @@
 use std::io;
 
 use napi_derive::napi;
-use tidepoll_poll::errno;
-use tidepoll_poll::fd::{self, Port, PortInfo};
+use tidepoll_sys::errno;
+use tidepoll_sys::fd::{self, Port, PortInfo};
 
 /// What an errand brings back.
 pub enum Answer {

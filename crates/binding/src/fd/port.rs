@@ -5,8 +5,8 @@ use std::sync::mpsc::{self, Receiver};
 
 use napi::Result;
 use napi_derive::napi;
-use tidepoll_poll::errno;
-use tidepoll_poll::fd::{Parity, Port, Rts, Serial, StopBits, Switch};
+use tidepoll_sys::errno;
+use tidepoll_sys::fd::{Parity, Port, Rts, Serial, StopBits, Switch};
 
 use super::errand::{Answer, Errand};
 use super::stream::FdStream;

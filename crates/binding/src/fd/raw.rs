@@ -4,7 +4,7 @@ use std::io;
 
 use napi::Result;
 use napi_derive::napi;
-use tidepoll_poll::{RawDescriptor, errno, fd};
+use tidepoll_sys::{RawDescriptor, errno, fd};
 
 use crate::args::{Bytes, View, descriptor};
 

@@ -4,8 +4,8 @@ use std::io;
 
 use napi::Result;
 use napi_derive::napi;
-use tidepoll_poll::errno;
-use tidepoll_poll::fd::{Direction, Stdio, Stream};
+use tidepoll_sys::errno;
+use tidepoll_sys::fd::{Direction, Stdio, Stream};
 
 use super::port::LineSettings;
 use crate::args::{Bytes, descriptor, integer};

@@ -13,8 +13,8 @@ use std::time::Duration;
 use napi::bindgen_prelude::{Function, This};
 use napi::{Env, JsValue, Result};
 use napi_derive::napi;
-use tidepoll_poll::errno::{self, EBADF, EINVAL};
 use tidepoll_poll::selector::{Capabilities, HAS_PRIORITY, Ownership, Ready, Token};
+use tidepoll_sys::errno::{self, EBADF, EINVAL};
 
 use self::callback::Callback;
 use self::session::{Kind, Session, Shared};

@@ -6,9 +6,9 @@ use std::time::Duration;
 use std::{io, ptr};
 
 use napi::sys::{self, napi_env};
-use tidepoll_poll::RawDescriptor;
 use tidepoll_poll::selector::libuv::{Api, EventLoop, LibuvBackend};
 use tidepoll_poll::selector::{Backend, MioBackend, Selector, Tripwire};
+use tidepoll_sys::RawDescriptor;
 
 use super::bell::{Bell, Client};
 use super::callback::Callback;

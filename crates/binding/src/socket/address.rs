@@ -1,12 +1,12 @@
-//! Address records, whose layout `tidepoll_poll::socket::address` gives.
+//! Address records, whose layout `tidepoll_sys::socket::address` gives.
 
 use std::io;
 
 use napi::Result;
 use napi_derive::napi;
-use tidepoll_poll::errno;
-use tidepoll_poll::socket::SockAddr;
-use tidepoll_poll::socket::address::{self, Form, Record, SIZE};
+use tidepoll_sys::errno;
+use tidepoll_sys::socket::SockAddr;
+use tidepoll_sys::socket::address::{self, Form, Record, SIZE};
 
 use super::borrow;
 use crate::args::{self, Bytes};

@@ -7,9 +7,9 @@ use std::io;
 
 use napi::Result;
 use napi_derive::napi;
-use tidepoll_poll::errno;
-use tidepoll_poll::socket::datagram::{self, Datagram, Slot, TRUNCATED};
-use tidepoll_poll::socket::{MAX_BUFFERS, address};
+use tidepoll_sys::errno;
+use tidepoll_sys::socket::datagram::{self, Datagram, Slot, TRUNCATED};
+use tidepoll_sys::socket::{MAX_BUFFERS, address};
 
 use super::address::form;
 use super::borrow;

@@ -7,7 +7,7 @@ use std::ptr;
 use napi::bindgen_prelude::{FromNapiValue, Function};
 use napi::{Env, Result, sys};
 use napi_derive::napi;
-use tidepoll_poll::socket;
+use tidepoll_sys::socket;
 
 use super::borrow;
 use super::stream::count_or_code;

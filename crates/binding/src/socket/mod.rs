@@ -16,8 +16,8 @@ use std::net::Shutdown;
 use napi::bindgen_prelude::AsyncTask;
 use napi::{Env, Result, Task};
 use napi_derive::napi;
-use tidepoll_poll::socket::{self, Domain, Socket, Type};
-use tidepoll_poll::{RawDescriptor, errno};
+use tidepoll_sys::socket::{self, Domain, Socket, Type};
+use tidepoll_sys::{RawDescriptor, errno};
 
 use crate::args::{self, Bytes};
 

@@ -2,8 +2,8 @@
 
 use napi::{Either, Result};
 use napi_derive::napi;
-use tidepoll_poll::errno;
-use tidepoll_poll::socket::options::{self, Interface};
+use tidepoll_sys::errno;
+use tidepoll_sys::socket::options::{self, Interface};
 
 use super::borrow;
 use crate::args::{self, Bytes};

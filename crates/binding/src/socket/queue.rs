@@ -7,7 +7,7 @@ use napi::bindgen_prelude::{FromNapiValue, JsValue, Object};
 use napi::sys::{napi_callback_info, napi_env, napi_value};
 use napi::{Env, Result};
 use napi_derive::napi;
-use tidepoll_poll::socket::queue::SendQueue;
+use tidepoll_sys::socket::queue::SendQueue;
 
 use super::borrow;
 use super::stream::count_or_code;

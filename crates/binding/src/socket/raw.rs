@@ -2,8 +2,8 @@
 
 use napi::Result;
 use napi_derive::napi;
-use tidepoll_poll::errno;
-use tidepoll_poll::socket::{self, Socket};
+use tidepoll_sys::errno;
+use tidepoll_sys::socket::{self, Socket};
 
 use crate::args;
 

@@ -9,8 +9,8 @@ use std::ptr;
 use napi::bindgen_prelude::{Array, FromNapiValue, Function, Unknown};
 use napi::{Env, Result, sys};
 use napi_derive::napi;
-use tidepoll_poll::errno;
-use tidepoll_poll::socket::{self, MAX_BUFFERS, Socket};
+use tidepoll_sys::errno;
+use tidepoll_sys::socket::{self, MAX_BUFFERS, Socket};
 
 use super::borrow;
 use crate::args::Bytes;

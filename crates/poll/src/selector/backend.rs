@@ -5,8 +5,9 @@ use std::io;
 use std::ops::{BitAnd, BitOr, BitOrAssign, Sub};
 use std::time::Duration;
 
+use tidepoll_sys::RawDescriptor;
+
 use super::Beacon;
-use crate::RawDescriptor;
 use crate::uring::Completer;
 
 /// One way to learn that descriptors are ready.

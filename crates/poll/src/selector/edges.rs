@@ -3,8 +3,9 @@
 use std::io;
 use std::time::Duration;
 
+use tidepoll_sys::RawDescriptor;
+
 use super::{Backend, Events, MioBackend, Ready, Registration};
-use crate::RawDescriptor;
 
 /// Turns a condition that stands into one report for each change, whatever backend watches this.
 ///

@@ -2,13 +2,14 @@
 
 use std::io;
 
+use tidepoll_sys::RawDescriptor;
+use tidepoll_sys::fd::Direction;
+use tidepoll_sys::probe::{self, Outlook};
+
 use super::edges::Edges;
 use super::priority::Priority;
 use super::sys::{self, Foreign, Relay};
 use super::{Backend, Capabilities, Event, Events, Key, Ready, Registration};
-use crate::RawDescriptor;
-use crate::fd::Direction;
-use crate::probe::{self, Outlook};
 
 /// A connection's end takes this many reports of an error or a hang-up. With more in a row, the
 /// condition is taken to stand: it does not end the operations that it wakes.

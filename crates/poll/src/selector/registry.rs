@@ -4,10 +4,11 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 use std::{io, mem};
 
+use tidepoll_sys::RawDescriptor;
+
 use super::entry::Entry;
 use super::table::Table;
 use super::{Backend, Beacon, Capabilities, Events, Ready, Registration, Token, sys};
-use crate::RawDescriptor;
 use crate::uring::Completer;
 
 /// Whose descriptor is being registered.

@@ -3,9 +3,10 @@
 use std::io;
 use std::time::Duration;
 
+use tidepoll_sys::RawDescriptor;
+
 use super::edges::Edges;
 use super::{Key, Ownership, Ready, Registration, Selector, Token};
-use crate::RawDescriptor;
 
 /// A hidden registration of a selector, which makes its poll return early.
 ///

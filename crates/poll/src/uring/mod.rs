@@ -2,7 +2,7 @@
 
 use std::io;
 
-use crate::RawDescriptor;
+use tidepoll_sys::RawDescriptor;
 
 #[cfg_attr(target_os = "linux", path = "linux/mod.rs")]
 #[cfg_attr(not(target_os = "linux"), path = "unsupported.rs")]

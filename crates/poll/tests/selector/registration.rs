@@ -3,8 +3,8 @@
 use std::io::{Read, Write};
 use std::time::{Duration, Instant};
 
-use tidepoll_poll::errno::{self, EBADF, EINVAL};
 use tidepoll_poll::selector::{Ownership, Ready, Selector, Token};
+use tidepoll_sys::errno::{self, EBADF, EINVAL};
 
 use crate::support::{Exercised, Open, PATIENCE, connection, raw, readable_connection};
 

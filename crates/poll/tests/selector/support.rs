@@ -2,8 +2,8 @@ use std::io::{ErrorKind, Write};
 use std::net::{TcpListener, TcpStream};
 use std::time::{Duration, Instant};
 
-use tidepoll_poll::RawDescriptor;
 use tidepoll_poll::selector::{Backend, MioBackend, Ownership, Ready, Selector, Token};
+use tidepoll_sys::RawDescriptor;
 
 pub type Open = fn() -> Box<dyn Backend>;
 

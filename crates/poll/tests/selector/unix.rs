@@ -8,10 +8,10 @@ use std::os::unix::net::UnixStream;
 use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
-use tidepoll_poll::errno::{self, EBADF};
 use tidepoll_poll::selector::{
     Backend, Beacon, Capabilities, Events, Ownership, Ready, Registration, Selector,
 };
+use tidepoll_sys::errno::{self, EBADF};
 
 use crate::support::{Exercised, Open, PATIENCE, QUIET, connection, fill, raw};
 

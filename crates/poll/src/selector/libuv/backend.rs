@@ -6,11 +6,12 @@ use std::rc::Rc;
 use std::time::Duration;
 use std::{io, mem};
 
+use tidepoll_sys::RawDescriptor;
+use tidepoll_sys::fd::Direction;
+use tidepoll_sys::probe;
+
 use super::event_loop::PrivateLoop;
 use super::{Api, EventLoop, Poll, Polled, Waker};
-use crate::RawDescriptor;
-use crate::fd::Direction;
-use crate::probe;
 use crate::selector::{
     Backend, Beacon, Capabilities, Event, Events, Key, Ready, Registration, sys,
 };

@@ -9,9 +9,10 @@ use std::ptr::NonNull;
 use std::rc::Rc;
 use std::time::Duration;
 
+use tidepoll_sys::RawDescriptor;
+
 use super::api::{Api, Opaque, check};
 use super::event_loop::{EventLoop, Memory};
-use crate::RawDescriptor;
 use crate::selector::Ready;
 
 const UV_ASYNC: c_int = 1;

@@ -13,9 +13,9 @@ use std::time::Duration;
 
 use mio::Interest;
 use mio::unix::SourceFd;
+use tidepoll_sys::probe::linux::events_of;
 
 use super::sys::Foreign;
-use crate::probe::linux::events_of;
 
 /// Whether this platform has priority events.
 pub const HAS_PRIORITY: bool = true;

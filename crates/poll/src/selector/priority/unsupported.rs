@@ -2,7 +2,7 @@
 
 use std::io;
 
-use crate::RawDescriptor;
+use tidepoll_sys::RawDescriptor;
 
 /// Whether this platform has priority events.
 pub const HAS_PRIORITY: bool = false;

@@ -3,8 +3,9 @@
 use std::io::{self, PipeReader, PipeWriter, Write};
 use std::os::fd::{AsRawFd, RawFd};
 
+use tidepoll_sys::errno::uninterrupted;
+
 use super::check;
-use crate::errno::uninterrupted;
 
 /// A descriptor that is readable while its backend has something.
 #[derive(Clone, Copy, Debug)]

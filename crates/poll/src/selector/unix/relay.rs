@@ -10,9 +10,10 @@ use std::os::fd::{AsRawFd, RawFd};
 use std::os::unix::net::UnixStream;
 use std::thread::JoinHandle;
 
+use tidepoll_sys::errno::uninterrupted;
+use tidepoll_sys::fd::{Direction, any_ready};
+
 use super::Foreign;
-use crate::errno::uninterrupted;
-use crate::fd::{Direction, any_ready};
 use crate::selector::{Ready, helper};
 
 pub struct Relay {

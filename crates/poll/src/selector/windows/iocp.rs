@@ -8,10 +8,10 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use mio::net::TcpStream;
+use tidepoll_sys::windows::lock;
 
 use crate::selector::mio_events::{Fetcher, NOBODY, interest, token};
 use crate::selector::{Backend, Capabilities, Event, Events, Key, Ready, Registration};
-use crate::windows::lock;
 
 /// A socket of any kind, dressed as a stream because mio has no `SourceFd` here. It is not closed.
 struct Source(ManuallyDrop<TcpStream>);
@@ -245,7 +245,7 @@ mod tests {
     use std::os::windows::io::AsRawSocket;
 
     use super::*;
-    use crate::fd::stream_pair;
+    use tidepoll_sys::fd::stream_pair;
 
     const PATIENCE: Option<Duration> = Some(Duration::from_secs(10));
 

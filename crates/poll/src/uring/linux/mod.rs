@@ -7,11 +7,12 @@ mod ring;
 use std::io;
 use std::time::Duration;
 
+use tidepoll_sys::RawDescriptor;
+
 use self::operations::Operations;
 use self::polls::Polls;
 use self::ring::{Request, Ring};
 use super::{Completer, Operation};
-use crate::RawDescriptor;
 use crate::selector::{Backend, Beacon, Capabilities, Events, Ready, Registration};
 
 /// How long a closing ring waits for its operations before it cancels them once more.

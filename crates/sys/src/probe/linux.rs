@@ -8,7 +8,7 @@ use crate::errno::uninterrupted;
 use crate::fd::Direction;
 
 /// Those of `events` that `fd` has now, and its errors and hang-ups.
-pub(crate) fn events_of(fd: RawFd, events: libc::c_short) -> io::Result<libc::c_short> {
+pub fn events_of(fd: RawFd, events: libc::c_short) -> io::Result<libc::c_short> {
     let mut entry = libc::pollfd {
         fd,
         events,

@@ -17,7 +17,7 @@ pub use errand::Errand;
 pub use serial::{Parity, PortInfo, PortStatus, Rts, Serial, StopBits, Switch};
 pub use sys::raw::{close, pipe, read, socket_pair, write};
 #[cfg(unix)]
-pub(crate) use sys::ready::any as any_ready;
+pub use sys::ready::any as any_ready;
 #[cfg(unix)]
 pub use sys::shared::without_blocking;
 pub use sys::{Port, Stream, list_ports};

@@ -1,7 +1,7 @@
 //! Looks at somebody else's descriptor without waiting, transferring or changing anything.
 
 #[cfg(target_os = "linux")]
-pub(crate) mod linux;
+pub mod linux;
 #[cfg_attr(unix, path = "unix.rs")]
 #[cfg_attr(windows, path = "windows.rs")]
 mod sys;
