@@ -1,4 +1,5 @@
-//! The Node-API face of `tidepoll-poll` and `tidepoll-sys`, and the hooks into the host's event loop.
+//! The Node-API face of `tidepoll-poll` and `tidepoll-sys`, and the hooks into the host's event
+//! loop.
 
 pub mod args;
 pub mod fd;

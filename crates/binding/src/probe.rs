@@ -4,7 +4,7 @@ use napi::Result;
 use napi_derive::napi;
 use tidepoll_sys::errno;
 use tidepoll_sys::fd::Direction;
-use tidepoll_sys::probe::{self, Outlook};
+use tidepoll_sys::probe::{self, Readiness};
 
 use crate::args::descriptor;
 
@@ -21,12 +21,12 @@ pub fn probe_ready(fd: f64, writes: bool) -> Result<f64> {
     } else {
         Direction::Read
     };
-    let outlook = probe::outlook(descriptor(fd)?, direction);
-    Ok(errno::number(outlook.map(|it| match it {
-        Outlook::Blocked => 0,
-        Outlook::Ready => 1,
-        Outlook::Troubled(None) => 2,
-        Outlook::Troubled(Some(backlog)) => 3 + backlog as usize,
+    let readiness = probe::readiness(descriptor(fd)?, direction);
+    Ok(errno::number(readiness.map(|it| match it {
+        Readiness::Blocked => 0,
+        Readiness::Ready => 1,
+        Readiness::ErrorOnly(None) => 2,
+        Readiness::ErrorOnly(Some(backlog)) => 3 + backlog as usize,
     })))
 }
 

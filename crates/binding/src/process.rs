@@ -6,7 +6,7 @@ use napi::Result;
 use napi_derive::napi;
 use tidepoll_sys::errno;
 use tidepoll_sys::fd::Stream;
-use tidepoll_sys::process::{Child, Command, Exit, Route, Size, Wiring};
+use tidepoll_sys::process::{Child, Command, Exit, Route, Size, StdioConfig};
 
 use crate::args::{integer, invalid};
 use crate::fd::stream::FdStream;
@@ -62,9 +62,9 @@ impl ChildProcess {
     }
 
     /// The descriptor that becomes readable when the process has ended.
-    #[napi(catch_unwind)]
-    pub fn bell(&mut self) -> f64 {
-        self.call(|child| Ok(child.bell() as f64))
+    #[napi(catch_unwind, js_name = "bell")]
+    pub fn wait_descriptor(&mut self) -> f64 {
+        self.call(|child| Ok(child.wait_descriptor() as f64))
     }
 
     /// The exit code, or 2 ** 32 plus the signal, or "would block". It tells only once.
@@ -92,7 +92,7 @@ impl ChildProcess {
         Ok(self.call(|child| child.resize(size).map(|()| 0.0)))
     }
 
-    /// Frees the bell, and the streams that were not taken.
+    /// Frees the descriptor to wait on, and the streams that were not taken.
     #[napi(catch_unwind)]
     pub fn close(&mut self) {
         *self = Self::default();
@@ -121,10 +121,10 @@ impl TryFrom<ProcessCommand> for Command {
         if (texts.chain(&given.args).chain(&given.env)).any(|text| text.contains('\0')) {
             return Err(invalid("a command must be free of NUL"));
         }
-        let wiring = match (&given.terminal, given.routes.as_slice()) {
-            (Some(terminal), _) => Wiring::Terminal(size(terminal)?),
+        let stdio_config = match (&given.terminal, given.routes.as_slice()) {
+            (Some(terminal), _) => StdioConfig::Terminal(size(terminal)?),
             (None, &[input, output, error]) => {
-                Wiring::Apart([route(input)?, route(output)?, route(error)?])
+                StdioConfig::Separate([route(input)?, route(output)?, route(error)?])
             }
             (None, _) => return Err(invalid("there must be three routes")),
         };
@@ -136,7 +136,7 @@ impl TryFrom<ProcessCommand> for Command {
             program: given.program,
             arguments: given.args,
             directory: given.cwd,
-            wiring,
+            stdio_config,
         })
     }
 }

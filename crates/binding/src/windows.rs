@@ -6,7 +6,7 @@ use std::io;
 use napi::Result;
 use napi_derive::napi;
 use tidepoll_sys::errno;
-use tidepoll_sys::windows::{Hub, Key, Pipe, file_index};
+use tidepoll_sys::windows::{IocpDriver, Key, Pipe, file_index};
 
 use crate::args::{Bytes, View, integer, invalid};
 
@@ -24,15 +24,15 @@ pub fn windows_file_index(path: String) -> napi::Either<String, i32> {
 
 /// The pipes, listeners and waits of one event loop. It is closed until it is opened, and when it
 /// is collected.
-#[napi]
+#[napi(js_name = "WindowsHub")]
 #[derive(Default)]
-pub struct WindowsHub {
-    hub: Option<Hub>,
+pub struct WindowsDriver {
+    driver: Option<IocpDriver>,
 }
 
 #[napi]
-impl WindowsHub {
-    /// Makes a hub that is closed.
+impl WindowsDriver {
+    /// Makes a driver that is closed.
     #[napi(constructor, catch_unwind)]
     pub fn new() -> Self {
         Self::default()
@@ -41,16 +41,18 @@ impl WindowsHub {
     /// Opens it, and gives the socket that becomes readable when `take` has something.
     #[napi(catch_unwind)]
     pub fn open(&mut self) -> f64 {
-        if self.hub.is_some() {
+        if self.driver.is_some() {
             return errno::EINVAL.into();
         }
-        errno::number(Hub::new().map(|hub| self.hub.insert(hub).bell() as usize))
+        errno::number(
+            IocpDriver::new().map(|driver| self.driver.insert(driver).wait_descriptor() as usize),
+        )
     }
 
     /// Stores the keys that are worth trying again, and gives their number.
     #[napi(catch_unwind)]
     pub fn take(&mut self, #[napi(ts_arg_type = "Uint32Array")] mut keys: View<u32>) -> f64 {
-        self.call(|hub| hub.take(keys.as_mut_slice()))
+        self.call(|driver| driver.take(keys.as_mut_slice()))
     }
 
     /// Serves a pipe's name, and gives the listener's key.
@@ -58,21 +60,21 @@ impl WindowsHub {
     pub fn listen(&mut self, name: String, backlog: f64) -> Result<f64> {
         let backlog = integer("the backlog", backlog, MAX_BACKLOG)?;
         let name = pipe_name(&name)?;
-        Ok(self.add(|hub| hub.listen(name, backlog)))
+        Ok(self.add(|driver| driver.listen(name, backlog)))
     }
 
     /// Gives the key of a listener's next connection.
     #[napi(catch_unwind)]
     pub fn accept(&mut self, listener: f64) -> Result<f64> {
         let listener = key(listener)?;
-        Ok(self.add(|hub| hub.accept(listener)))
+        Ok(self.add(|driver| driver.accept(listener)))
     }
 
     /// Gives the key of a new connection, or `EBUSY` while the server has no instance free.
     #[napi(catch_unwind)]
     pub fn connect(&mut self, name: String) -> Result<f64> {
         let name = pipe_name(&name)?;
-        Ok(self.add(|hub| hub.connect(name)))
+        Ok(self.add(|driver| driver.connect(name)))
     }
 
     /// Reads once.
@@ -118,31 +120,31 @@ impl WindowsHub {
     pub fn wait(&mut self, handle: f64) -> Result<f64> {
         // Kernel handles have 32 significant bits, and the negative ones are pseudo-handles.
         let handle = integer("a handle", handle, i32::MAX as usize)?;
-        Ok(self.add(|hub| hub.wait(handle)))
+        Ok(self.add(|driver| driver.wait(handle)))
     }
 
     /// Gives 0 if the wait has taken the signal, which is then the caller's.
     #[napi(catch_unwind)]
     pub fn claim(&mut self, wait: f64) -> Result<f64> {
         let wait = key(wait)?;
-        Ok(self.call(|hub| hub.claim(wait).map(|()| 0)))
+        Ok(self.call(|driver| driver.claim(wait).map(|()| 0)))
     }
 
     /// Closes a pipe or a listener, or ends a wait and gives back a signal that was not claimed.
     #[napi(catch_unwind)]
-    pub fn release(&mut self, member: f64) -> Result<f64> {
-        let member = key(member)?;
-        Ok(self.call(|hub| hub.release(member).map(|()| 0)))
+    pub fn release(&mut self, source: f64) -> Result<f64> {
+        let source = key(source)?;
+        Ok(self.call(|driver| driver.release(source).map(|()| 0)))
     }
 
-    /// Releases every member, and frees the socket and the threads.
+    /// Releases every source, and frees the socket and the threads.
     #[napi(catch_unwind)]
     pub fn close(&mut self) {
-        self.hub = None;
+        self.driver = None;
     }
 
-    fn add(&mut self, make: impl FnOnce(&mut Hub) -> io::Result<Key>) -> f64 {
-        self.call(|hub| make(hub).map(|key| key as usize))
+    fn add(&mut self, make: impl FnOnce(&mut IocpDriver) -> io::Result<Key>) -> f64 {
+        self.call(|driver| make(driver).map(|key| key as usize))
     }
 
     fn on_pipe(
@@ -151,11 +153,11 @@ impl WindowsHub {
         call: impl FnOnce(&mut Pipe) -> io::Result<usize>,
     ) -> Result<f64> {
         let pipe = key(pipe)?;
-        Ok(self.call(|hub| call(hub.pipe(pipe)?)))
+        Ok(self.call(|driver| call(driver.pipe(pipe)?)))
     }
 
-    fn call(&mut self, call: impl FnOnce(&mut Hub) -> io::Result<usize>) -> f64 {
-        let result = self.hub.as_mut().map(call);
+    fn call(&mut self, call: impl FnOnce(&mut IocpDriver) -> io::Result<usize>) -> f64 {
+        let result = self.driver.as_mut().map(call);
         result.map_or(errno::EBADF.into(), errno::number)
     }
 }

@@ -4,7 +4,7 @@ use std::io;
 
 pub use sys::{EBADF, EINVAL, ENOTSUP};
 
-/// Stands for `EAGAIN` and its kin on every platform.
+/// Stands for `EAGAIN` and its equivalents on every platform.
 pub const WOULD_BLOCK: i32 = -65536;
 
 /// libuv's number for a failure that it has no name for.

@@ -1,6 +1,6 @@
 //! Calls on plain descriptors, standard streams and devices.
 
-pub mod errand;
+pub mod blocking_task;
 pub mod port;
 pub mod raw;
 pub mod stream;

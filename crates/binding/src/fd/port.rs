@@ -1,4 +1,4 @@
-//! The controls of a serial port. A method that takes an errand starts it, and gives 0 or an error.
+//! The controls of a serial port. A method that takes a task starts it, and gives 0 or an error.
 
 use std::io;
 use std::sync::mpsc::{self, Receiver};
@@ -8,7 +8,7 @@ use napi_derive::napi;
 use tidepoll_sys::errno;
 use tidepoll_sys::fd::{Parity, Port, Rts, Serial, StopBits, Switch};
 
-use super::errand::{Answer, Errand};
+use super::blocking_task::{BlockingTask, Output};
 use super::stream::FdStream;
 use crate::args::{integer, invalid};
 
@@ -88,10 +88,10 @@ impl PortControl {
         Self::default()
     }
 
-    /// Takes the port that `errand` has opened.
+    /// Takes the port that `task` has opened.
     #[napi(catch_unwind)]
-    pub fn take(&mut self, errand: &mut Errand) {
-        if let Some(Answer::Port(port)) = errand.take() {
+    pub fn take(&mut self, task: &mut BlockingTask) {
+        if let Some(Output::Port(port)) = task.take() {
             self.port = Some(port);
         }
     }
@@ -119,22 +119,22 @@ impl PortControl {
 
     /// Applies `settings`.
     #[napi(catch_unwind)]
-    pub fn configure(&mut self, errand: &mut Errand, settings: LineSettings) -> Result<i32> {
+    pub fn configure(&mut self, task: &mut BlockingTask, settings: LineSettings) -> Result<i32> {
         let settings = settings.checked()?;
-        Ok(self.in_order(errand, move |port| port.configure(&settings).map(|()| 0)))
+        Ok(self.in_order(task, move |port| port.configure(&settings).map(|()| 0)))
     }
 
     /// Finds the speed that the driver has settled on.
     #[napi(catch_unwind)]
-    pub fn baud_rate(&mut self, errand: &mut Errand) -> i32 {
-        self.in_order(errand, |port| port.baud_rate())
+    pub fn baud_rate(&mut self, task: &mut BlockingTask) -> i32 {
+        self.in_order(task, |port| port.baud_rate())
     }
 
     /// Turns on or off each of these that is given.
     #[napi(catch_unwind)]
     pub fn set(
         &mut self,
-        errand: &mut Errand,
+        task: &mut BlockingTask,
         rts: Option<bool>,
         dtr: Option<bool>,
         line_break: Option<bool>,
@@ -145,13 +145,13 @@ impl PortControl {
             .zip([rts, dtr, line_break, low_latency])
             .filter_map(|(switch, on)| Some((switch, on?)))
             .collect();
-        self.in_order(errand, move |port| port.set(&given).map(|()| 0))
+        self.in_order(task, move |port| port.set(&given).map(|()| 0))
     }
 
     /// Finds, from the lowest bit up: CTS, DSR, DCD, RI and whether the latency is low.
     #[napi(catch_unwind)]
-    pub fn status(&mut self, errand: &mut Errand) -> i32 {
-        self.in_order(errand, |port| {
+    pub fn status(&mut self, task: &mut BlockingTask) -> i32 {
+        self.in_order(task, |port| {
             let is = port.status()?;
             let bits = [is.low_latency, is.ri, is.dcd, is.dsr, is.cts];
             Ok(bits.into_iter().fold(0, |all, on| all << 1 | u32::from(on)))
@@ -160,36 +160,36 @@ impl PortControl {
 
     /// Waits until all is sent. It holds up no other call, since one of them may be what frees it.
     #[napi(catch_unwind)]
-    pub fn drain(&self, errand: &mut Errand) -> i32 {
-        self.at_once(errand, |port| port.drain().map(|()| 0))
+    pub fn drain(&self, task: &mut BlockingTask) -> i32 {
+        self.at_once(task, |port| port.drain().map(|()| 0))
     }
 
     /// Discards input and output. It waits for no other call, which may be waiting for that output.
     #[napi(catch_unwind)]
-    pub fn discard(&self, errand: &mut Errand) -> i32 {
-        self.at_once(errand, |port| port.discard().map(|()| 0))
+    pub fn discard(&self, task: &mut BlockingTask) -> i32 {
+        self.at_once(task, |port| port.discard().map(|()| 0))
     }
 
-    /// Closes the port, whose stream has to be closed first. If the errand fails to start, the port
+    /// Closes the port, whose stream has to be closed first. If the task fails to start, the port
     /// is closed all the same.
     #[napi(catch_unwind)]
-    pub fn close(&mut self, errand: &mut Errand) -> i32 {
+    pub fn close(&mut self, task: &mut BlockingTask) -> i32 {
         let Self { port, last } = std::mem::take(self);
-        errand.start(move || {
+        task.start(move || {
             wait_for(last);
             port.into_iter().for_each(Port::close);
-            Ok(Answer::Number(0))
+            Ok(Output::Number(0))
         })
     }
 
     fn in_order(
         &mut self,
-        errand: &mut Errand,
+        task: &mut BlockingTask,
         call: impl FnOnce(Port) -> io::Result<u32> + Send + 'static,
     ) -> i32 {
         let (under_way, end) = mpsc::channel();
         let before = self.last.replace(end);
-        self.at_once(errand, move |port| {
+        self.at_once(task, move |port| {
             wait_for(before);
             let outcome = call(port);
             drop(under_way);
@@ -199,11 +199,11 @@ impl PortControl {
 
     fn at_once(
         &self,
-        errand: &mut Errand,
+        task: &mut BlockingTask,
         call: impl FnOnce(Port) -> io::Result<u32> + Send + 'static,
     ) -> i32 {
         match self.port.clone() {
-            Some(port) => errand.start(move || call(port).map(Answer::Number)),
+            Some(port) => task.start(move || call(port).map(Output::Number)),
             None => errno::EBADF,
         }
     }

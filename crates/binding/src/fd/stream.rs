@@ -143,9 +143,9 @@ impl FdStream {
     }
 
     /// Whether that descriptor signals a possible write, too, by becoming readable.
-    #[napi(catch_unwind)]
-    pub fn has_bell(&self) -> bool {
-        self.stream.as_ref().is_some_and(Stream::has_bell)
+    #[napi(catch_unwind, js_name = "hasBell")]
+    pub fn has_waker(&self) -> bool {
+        self.stream.as_ref().is_some_and(Stream::has_waker)
     }
 
     /// Says that nobody waits for the read that would have blocked.

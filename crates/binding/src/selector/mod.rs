@@ -1,10 +1,10 @@
 //! Waiting for descriptors.
 
-mod bell;
 mod callback;
-mod session;
-mod shortcuts;
-mod teardown;
+mod cleanup_hook;
+mod fast_calls;
+mod host_waker;
+mod open;
 mod thread_safe;
 
 use std::rc::Rc;
@@ -17,7 +17,7 @@ use tidepoll_poll::selector::{Capabilities, HAS_PRIORITY, Ownership, Ready, Toke
 use tidepoll_sys::errno::{self, EBADF, EINVAL};
 
 use self::callback::Callback;
-use self::session::{Kind, Session, Shared};
+use self::open::{Kind, OpenSelector, Shared};
 use crate::args::{self, View};
 
 const OWNED: u8 = 4;
@@ -85,7 +85,7 @@ impl Selector {
     /// host is called.
     #[napi(catch_unwind)]
     pub fn open(&self, env: Env, this: This, host_libuv: bool) -> i32 {
-        let installed = shortcuts::install(env.raw(), this.object.raw(), self);
+        let installed = fast_calls::install(env.raw(), this.object.raw(), self);
         errno::status(installed.and_then(|()| self.shared.open(env.raw(), self.kind, host_libuv)))
     }
 
@@ -98,9 +98,9 @@ impl Selector {
             (i32::from(it.needs_arm) * NEEDS_ARM)
                 | (i32::from(it.short_read_drains) * SHORT_READ_DRAINS)
         };
-        self.call(|session| match token {
-            Some(token) => session.selector.capabilities_of(to_token(token)).map(bits),
-            None => Ok(bits(session.selector.capabilities())),
+        self.call(|open| match token {
+            Some(token) => open.selector.capabilities_of(to_token(token)).map(bits),
+            None => Ok(bits(open.selector.capabilities())),
         })
     }
 
@@ -121,7 +121,7 @@ impl Selector {
             KEEP_MODE => Ownership::ForeignInItsOwnMode,
             _ => Ownership::Owned,
         };
-        self.call(|Session { selector, .. }| {
+        self.call(|OpenSelector { selector, .. }| {
             let token = selector.register(descriptor, Ready::directions(flags), ownership)?;
             Ok(token.0.cast_signed())
         })
@@ -133,19 +133,19 @@ impl Selector {
         let Ok(descriptor) = args::descriptor(fd) else {
             return EBADF;
         };
-        self.call(|Session { selector, .. }| {
+        self.call(|OpenSelector { selector, .. }| {
             let token = selector.register_priority(descriptor, keep_mode)?;
             Ok(token.0.cast_signed())
         })
     }
 
-    /// 1 if a priority event stands, or one that does not stand has come since the last call.
+    /// 1 if a priority event persists, or one that does not persist has come since the last call.
     #[napi(catch_unwind)]
     pub fn take_priority(&self, token: f64) -> i32 {
         self.call(|it| it.selector.take_priority(to_token(token)).map(i32::from))
     }
 
-    /// Asks for one report of each direction in `interest`, also if it is ready already.
+    /// Asks for one event for each direction in `interest`, also if it is ready already.
     #[napi(catch_unwind)]
     pub fn arm(&self, token: f64, interest: f64) -> i32 {
         let Some(directions) = to_bits(interest, Ready::BOTH.bits()).map(Ready::directions) else {
@@ -161,7 +161,7 @@ impl Selector {
     }
 
     /// Fills `events` with pairs of a token and what is ready, and returns the number of pairs.
-    /// Ready is 1 to read, 2 to write, and 7 after an error or a hang-up. One that stands is 4,
+    /// Ready is 1 to read, 2 to write, and 7 after an error or a hang-up. One that persists is 4,
     /// plus the directions that are ready all the same. What does not fit is kept for the next call.
     /// It waits up to `timeoutMs`, rounded up, or with -1 without limit, but may
     /// return 0 early. While hosted it never waits.
@@ -178,7 +178,7 @@ impl Selector {
             )),
             _ => return EINVAL,
         };
-        self.call(|session| Ok(session.poll(events.as_mut_slice(), timeout)? as i32))
+        self.call(|open| Ok(open.poll(events.as_mut_slice(), timeout)? as i32))
     }
 
     /// With a function, the host's loop is in charge, and calls it whenever `poll` may have
@@ -195,13 +195,13 @@ impl Selector {
         >,
         takes_first: Option<bool>,
     ) -> i32 {
-        self.call(|session| {
+        self.call(|open| {
             match wake {
-                Some(wake) => session.host(
+                Some(wake) => open.host(
                     Callback::new(env.raw(), wake.raw())?,
                     takes_first == Some(true),
                 ),
-                None => session.own(),
+                None => open.own(),
             }
             .map(|()| 0)
         })
@@ -211,7 +211,7 @@ impl Selector {
     /// the process alive.
     #[napi(catch_unwind)]
     pub fn watch(&self, keep_alive: bool) {
-        self.shared.with(|session| session.watch(keep_alive));
+        self.shared.with(|open| open.watch(keep_alive));
     }
 
     /// Frees every descriptor and thread. It may be called again.
@@ -221,7 +221,7 @@ impl Selector {
     }
 
     #[inline]
-    pub(crate) fn call(&self, call: impl FnOnce(&mut Session) -> std::io::Result<i32>) -> i32 {
+    pub(crate) fn call(&self, call: impl FnOnce(&mut OpenSelector) -> std::io::Result<i32>) -> i32 {
         let result = self.shared.with(call);
         result.map_or(EBADF, |it| it.unwrap_or_else(|error| errno::code(&error)))
     }

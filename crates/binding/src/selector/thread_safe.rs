@@ -15,7 +15,7 @@ struct Raw(napi_threadsafe_function);
 unsafe impl Send for Raw {}
 
 #[derive(Default)]
-struct Link {
+struct Shared {
     /// Empty once it is released, or once the host has finalized it, which at the environment's
     /// teardown the host does unasked.
     function: Mutex<Option<Raw>>,
@@ -23,7 +23,7 @@ struct Link {
     queued: AtomicBool,
 }
 
-impl Link {
+impl Shared {
     fn with<T>(&self, body: impl FnOnce(&mut Option<Raw>) -> T) -> T {
         body(&mut self.function.lock().unwrap_or_else(PoisonError::into_inner))
     }
@@ -47,13 +47,13 @@ impl Link {
 
 /// What the host holds until it finalizes the function.
 struct Context {
-    link: Arc<Link>,
+    shared: Arc<Shared>,
     run: Box<dyn Fn()>,
 }
 
 pub struct ThreadSafe {
     env: napi_env,
-    link: Arc<Link>,
+    shared: Arc<Shared>,
 }
 
 impl ThreadSafe {
@@ -65,9 +65,9 @@ impl ThreadSafe {
         check(unsafe {
             sys::napi_create_string_utf8(env, NAME.as_ptr().cast(), NAME.len() as _, &mut name)
         })?;
-        let link = Arc::<Link>::default();
+        let shared = Arc::<Shared>::default();
         let context = Box::into_raw(Box::new(Context {
-            link: Arc::clone(&link),
+            shared: Arc::clone(&shared),
             run: Box::new(run),
         }));
         // SAFETY: as above. The context lives until `finalize`, and leaks if this fails, since
@@ -87,21 +87,21 @@ impl ThreadSafe {
                 &mut raw,
             )
         })?;
-        link.with(|function| *function = Some(Raw(raw)));
-        let function = Self { env, link };
+        shared.with(|function| *function = Some(Raw(raw)));
+        let function = Self { env, shared };
         function.keep_alive(false);
         Ok(function)
     }
 
     /// Has `run` called soon, once for any number of calls until then.
     pub fn call(&self) {
-        self.link.call();
+        self.shared.call();
     }
 
     /// [`call`](Self::call), for any thread. It does nothing once the function is gone.
     pub fn remote(&self) -> impl Fn() + Send + use<> {
-        let link = Arc::clone(&self.link);
-        move || link.call()
+        let shared = Arc::clone(&self.shared);
+        move || shared.call()
     }
 
     pub fn keep_alive(&self, alive: bool) {
@@ -109,7 +109,7 @@ impl ThreadSafe {
             true => sys::napi_ref_threadsafe_function,
             false => sys::napi_unref_threadsafe_function,
         };
-        self.link.with(|function| {
+        self.shared.with(|function| {
             if let Some(Raw(raw)) = *function {
                 // SAFETY: this is the environment's thread, and the function is not finalized.
                 unsafe { set(self.env, raw) };
@@ -120,7 +120,7 @@ impl ThreadSafe {
 
 impl Drop for ThreadSafe {
     fn drop(&mut self) {
-        if let Some(Raw(raw)) = self.link.with(Option::take) {
+        if let Some(Raw(raw)) = self.shared.with(Option::take) {
             let mode = sys::ThreadsafeFunctionReleaseMode::release;
             // SAFETY: it has not been finalized, which happens on this thread.
             unsafe { sys::napi_release_threadsafe_function(raw, mode) };
@@ -134,7 +134,7 @@ unsafe extern "C" fn dispatch(env: napi_env, _: napi_value, context: *mut c_void
         // SAFETY: `finalize` has not run yet.
         let context = unsafe { &*context.cast::<Context>() };
         // A swap, so that it sees what was done before a call that relied on this one.
-        context.link.queued.swap(false, Ordering::AcqRel);
+        context.shared.queued.swap(false, Ordering::AcqRel);
         (context.run)();
     }
 }
@@ -142,5 +142,5 @@ unsafe extern "C" fn dispatch(env: napi_env, _: napi_value, context: *mut c_void
 unsafe extern "C" fn finalize(_: napi_env, context: *mut c_void, _: *mut c_void) {
     // SAFETY: `new` leaked this box, and the host finalizes once.
     let context = unsafe { Box::from_raw(context.cast::<Context>()) };
-    context.link.with(Option::take);
+    context.shared.with(Option::take);
 }

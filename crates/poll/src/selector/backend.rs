@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use tidepoll_sys::RawDescriptor;
 
-use super::Beacon;
+use super::PollerHandle;
 use crate::uring::Completer;
 
 /// One way to learn that descriptors are ready.
@@ -27,7 +27,7 @@ pub trait Backend {
     /// Takes on a descriptor, which stays open until [`remove`](Self::remove) has returned.
     fn add(&mut self, registration: Registration) -> io::Result<()>;
 
-    /// Asks for one report of each direction in `awaited`, also if it is ready already.
+    /// Asks for one event for each direction in `awaited`, also if it is ready already.
     ///
     /// `awaited` includes what earlier calls asked for, until that has been reported.
     fn arm(&mut self, registration: Registration, awaited: Ready) -> io::Result<()>;
@@ -38,8 +38,8 @@ pub trait Backend {
     /// Appends events, after waiting up to `timeout` for the first. It may return early with none.
     fn wait(&mut self, events: &mut Events, timeout: Option<Duration>) -> io::Result<()>;
 
-    /// Prepares for someone else to wait on the [`beacon`](Self::beacon): hands the kernel what
-    /// was put off until the next wait, and appends the events that the beacon would not show.
+    /// Prepares for someone else to wait on the [`poller`](Self::poller): hands the kernel what
+    /// was put off until the next wait, and appends the events that the poller would not show.
     ///
     /// It runs on every turn of the host's loop, so it makes no system call when there is no work.
     fn flush(&mut self, _events: &mut Events) -> io::Result<()> {
@@ -48,7 +48,7 @@ pub trait Backend {
 
     /// What shows another loop or thread that [`wait`](Self::wait) has something, for as long as
     /// the backend lives. A backend that is part of the host's loop has none.
-    fn beacon(&self) -> Option<Beacon>;
+    fn poller(&self) -> Option<PollerHandle>;
 
     /// The backend's other face, if its kernel can also carry out the I/O.
     fn completer(&mut self) -> Option<&mut dyn Completer> {
@@ -111,7 +111,7 @@ impl Key {
     }
 }
 
-/// A backend's report.
+/// A backend's event.
 #[derive(Clone, Copy, Debug)]
 pub struct Event {
     /// Whose it is.
@@ -123,7 +123,7 @@ pub struct Event {
 /// Events that have yet to be delivered, oldest first.
 pub type Events = VecDeque<Event>;
 
-/// A set of directions, and in a report also the mark of a hang-up.
+/// A set of directions, and in an event also the mark of a hang-up.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Ready(u8);
 

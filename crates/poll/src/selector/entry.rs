@@ -4,16 +4,16 @@ use std::io;
 
 use tidepoll_sys::RawDescriptor;
 use tidepoll_sys::fd::Direction;
-use tidepoll_sys::probe::{self, Outlook};
+use tidepoll_sys::probe::{self, Readiness};
 
-use super::edges::Edges;
+use super::edge_triggered::EdgeTriggered;
 use super::priority::Priority;
-use super::sys::{self, Foreign, Relay};
+use super::sys::{self, Foreign, SelectThread};
 use super::{Backend, Capabilities, Event, Events, Key, Ready, Registration};
 
-/// A connection's end takes this many reports of an error or a hang-up. With more in a row, the
-/// condition is taken to stand: it does not end the operations that it wakes.
-const PASSING_HANG_UPS: u8 = 2;
+/// A connection's end takes this many events of an error or a hang-up. With more in a row, the
+/// condition is taken to persist: it does not end the operations that it wakes.
+const TRANSIENT_HANG_UPS: u8 = 2;
 
 enum Route {
     /// One of tidepoll's own sockets, which the backend watches as it is.
@@ -21,7 +21,7 @@ enum Route {
     /// The backend watches a duplicate.
     Foreign(Foreign),
     /// The backend cannot watch the duplicate, and watches a thread that can.
-    Relayed(Box<Relay>),
+    Thread(Box<SelectThread>),
     /// The backend watches a poller of priority events.
     Priority(Box<Priority>),
     /// A file, which never blocks.
@@ -35,10 +35,10 @@ pub struct Entry {
     interest: Ready,
     /// The directions that were armed and have not been delivered since.
     awaited: Ready,
-    /// How many reports in a row had an error or a hang-up.
+    /// How many events in a row had an error or a hang-up.
     hang_ups: u8,
     /// What the backend watches in place of an `Owned` or `Foreign` route's descriptor.
-    edges: Option<Box<Edges>>,
+    edge_triggered: Option<Box<EdgeTriggered>>,
     route: Route,
 }
 
@@ -49,7 +49,7 @@ impl Entry {
             interest,
             awaited: Ready::NONE,
             hang_ups: 0,
-            edges: None,
+            edge_triggered: None,
             route,
         }
     }
@@ -77,19 +77,22 @@ impl Entry {
             let added = if foreign.is_duplicate() && (!keep_mode || backend.keeps_mode()) {
                 backend.add(watched).map(|()| None)
             } else {
-                add_edges(backend, watched).map(Some)
+                add_edge_triggered(backend, watched).map(Some)
             };
             match added {
-                Ok(edges) => {
+                Ok(edge_triggered) => {
                     let entry = Self::new(key, interest, Route::Foreign(foreign));
-                    return Ok(Self { edges, ..entry });
+                    return Ok(Self {
+                        edge_triggered,
+                        ..entry
+                    });
                 }
                 Err(error) if sys::is_refusal(&error) => {}
                 Err(error) => return Err(error),
             }
         }
-        let relay = Box::new(Relay::start(foreign)?);
-        let entry = Self::new(key, interest, Route::Relayed(relay));
+        let thread = Box::new(SelectThread::start(foreign)?);
+        let entry = Self::new(key, interest, Route::Thread(thread));
         entry.add_to(backend)?;
         Ok(entry)
     }
@@ -110,11 +113,11 @@ impl Entry {
     /// What the backend watches for this entry.
     #[inline]
     fn watched(&self) -> Option<Registration> {
-        let (descriptor, interest) = match (&self.edges, &self.route) {
-            (Some(edges), _) => (edges.descriptor(), Ready::READ),
+        let (descriptor, interest) = match (&self.edge_triggered, &self.route) {
+            (Some(edge_triggered), _) => (edge_triggered.descriptor(), Ready::READ),
             (_, Route::Owned(socket)) => (*socket, self.interest),
             (_, Route::Foreign(foreign)) => (foreign.descriptor(), self.interest),
-            (_, Route::Relayed(relay)) => (relay.descriptor(), Ready::READ),
+            (_, Route::Thread(thread)) => (thread.descriptor(), Ready::READ),
             (_, Route::Priority(priority)) => (priority.descriptor(), Ready::READ),
             (_, Route::AlwaysReady | Route::NeverReady) => return None,
         };
@@ -141,7 +144,7 @@ impl Entry {
 
     pub fn capabilities(&self, backend: &dyn Backend) -> Capabilities {
         match self.route {
-            Route::Relayed(_) | Route::AlwaysReady => Capabilities::ONE_SHOT,
+            Route::Thread(_) | Route::AlwaysReady => Capabilities::ONE_SHOT,
             _ => backend.capabilities(),
         }
     }
@@ -175,7 +178,7 @@ impl Entry {
                 key: self.key,
                 ready: added,
             }),
-            Route::Relayed(relay) => relay.arm(added)?,
+            Route::Thread(thread) => thread.arm(added)?,
             _ => {}
         }
         self.arm_backend(backend, self.awaited | added)?;
@@ -188,7 +191,7 @@ impl Entry {
         let Some(watched) = self.watched() else {
             return Ok(());
         };
-        let is_indirect = self.edges.is_some() || matches!(self.route, Route::Relayed(_));
+        let is_indirect = self.edge_triggered.is_some() || matches!(self.route, Route::Thread(_));
         backend.arm(watched, if is_indirect { Ready::READ } else { awaited })
     }
 
@@ -202,13 +205,13 @@ impl Entry {
         })
     }
 
-    /// Turns the backend's report into the one to deliver.
+    /// Turns the backend's event into the one to deliver.
     #[inline]
     pub fn accept(&mut self, backend: &mut dyn Backend, reported: Ready) -> Ready {
-        let ready = match (&mut self.edges, &mut self.route) {
-            (Some(edges), _) => edges.take(),
-            (_, Route::Relayed(relay)) => {
-                let ready = relay.take();
+        let ready = match (&mut self.edge_triggered, &mut self.route) {
+            (Some(edge_triggered), _) => edge_triggered.take(),
+            (_, Route::Thread(thread)) => {
+                let ready = thread.take();
                 return ready | self.await_next(backend, self.awaited - ready);
             }
             (_, Route::Priority(priority)) => {
@@ -224,8 +227,9 @@ impl Entry {
             self.hang_ups = 0;
             ready
         };
-        // Every change is reported from here on, so data wakes a waiter that has been told to rest.
-        if self.edges.is_some() && backend.capabilities().needs_arm {
+        // Every change is reported from here on, so data wakes a waiter that has been told to back
+        // off.
+        if self.edge_triggered.is_some() && backend.capabilities().needs_arm {
             ready |= self.await_next(backend, self.interest);
         }
         ready
@@ -239,29 +243,29 @@ impl Entry {
         failed
     }
 
-    /// An error or a hang-up that stands is reported with only those directions that are ready in
-    /// themselves, so that a waiter can tell data from the same old news.
+    /// An error or a hang-up that persists is reported with only those directions that are ready in
+    /// themselves, so that a waiter can tell data from a repeat of the error.
     #[cold]
     fn accept_hang_up(&mut self, backend: &mut dyn Backend) -> Ready {
         self.hang_ups = self.hang_ups.saturating_add(1);
         let descriptor = match &self.route {
-            _ if self.hang_ups <= PASSING_HANG_UPS => return Ready::ALL,
+            _ if self.hang_ups <= TRANSIENT_HANG_UPS => return Ready::ALL,
             Route::Owned(socket) => *socket,
             Route::Foreign(foreign) => foreign.descriptor(),
             _ => return Ready::ALL,
         };
         // A backend that looks at the state would report it at each wait. If this fails, it goes on
         // doing so, and the waiters' pauses have to do.
-        if self.edges.is_none()
+        if self.edge_triggered.is_none()
             && backend.capabilities().needs_arm
             && let Some(direct) = self.watched()
-            && let Ok(edges) = add_edges(backend, direct)
+            && let Ok(edge_triggered) = add_edge_triggered(backend, direct)
         {
             backend.remove(direct);
-            self.edges = Some(edges);
+            self.edge_triggered = Some(edge_triggered);
         }
         let is_ready =
-            |direction| probe::outlook(descriptor, direction).ok() == Some(Outlook::Ready);
+            |direction| probe::readiness(descriptor, direction).ok() == Some(Readiness::Ready);
         Ready::HANGUP
             | Ready::READ.when(is_ready(Direction::Read))
             | Ready::WRITE.when(is_ready(Direction::Write))
@@ -269,12 +273,15 @@ impl Entry {
 }
 
 /// Has `backend` watch the changes of a descriptor, and not the descriptor itself.
-fn add_edges(backend: &mut dyn Backend, watched: Registration) -> io::Result<Box<Edges>> {
-    let edges = Edges::of(watched)?;
+fn add_edge_triggered(
+    backend: &mut dyn Backend,
+    watched: Registration,
+) -> io::Result<Box<EdgeTriggered>> {
+    let edge_triggered = EdgeTriggered::of(watched)?;
     backend.add(Registration {
         key: watched.key,
-        descriptor: edges.descriptor(),
+        descriptor: edge_triggered.descriptor(),
         interest: Ready::READ,
     })?;
-    Ok(Box::new(edges))
+    Ok(Box::new(edge_triggered))
 }

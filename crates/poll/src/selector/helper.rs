@@ -4,19 +4,19 @@ use std::io;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, JoinHandle};
 
-use super::Beacon;
-use super::sys::Lookout;
+use super::PollerHandle;
+use super::sys::Waiter;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Phase {
     Watching,
-    /// The beacon stays lit until the owner has polled, so watching it now would spin.
+    /// The poller stays readable until the owner has polled, so watching it now would spin.
     Signaled,
     Stopping,
 }
 
 struct Shared {
-    lookout: Lookout,
+    waiter: Waiter,
     phase: Mutex<Phase>,
     changed: Condvar,
 }
@@ -38,7 +38,7 @@ impl Shared {
 
     fn run(&self, signal: impl Fn()) {
         loop {
-            self.lookout.wait();
+            self.waiter.wait();
             if !self.advance(Phase::Watching, Phase::Signaled) {
                 return;
             }
@@ -53,7 +53,7 @@ impl Shared {
     }
 }
 
-/// Signals once when a backend has something, and then rests until it is resumed.
+/// Signals once when a backend has something, and then pauses until it is resumed.
 ///
 /// Dropping it ends the thread. That has to happen before the backend is dropped or made to block.
 pub struct Helper {
@@ -63,9 +63,9 @@ pub struct Helper {
 
 impl Helper {
     /// Starts the thread, which is where `signal` runs.
-    pub fn start(beacon: Beacon, signal: impl Fn() + Send + 'static) -> io::Result<Self> {
+    pub fn start(poller: PollerHandle, signal: impl Fn() + Send + 'static) -> io::Result<Self> {
         let shared = Arc::new(Shared {
-            lookout: Lookout::new(beacon)?,
+            waiter: Waiter::new(poller)?,
             phase: Mutex::new(Phase::Watching),
             changed: Condvar::new(),
         });
@@ -94,7 +94,7 @@ impl Drop for Helper {
     fn drop(&mut self) {
         *self.shared.phase() = Phase::Stopping;
         self.shared.changed.notify_one();
-        self.shared.lookout.interrupt();
+        self.shared.waiter.interrupt();
         if let Some(thread) = self.thread.take() {
             let _ = thread.join();
         }

@@ -8,7 +8,7 @@ use mio::Interest;
 use super::{Event, Events, Key, Ready};
 
 /// A token that is no registration's, for a waker.
-pub const NOBODY: mio::Token = mio::Token(usize::MAX);
+pub const WAKER_TOKEN: mio::Token = mio::Token(usize::MAX);
 
 /// What does not fit stays in the kernel until the next wait.
 const BATCH: usize = 1024;
@@ -28,12 +28,12 @@ pub fn interest(directions: Ready) -> Interest {
 }
 
 /// A `mio::Poll` and the buffer that it fills.
-pub struct Fetcher {
+pub struct MioPoller {
     pub poll: mio::Poll,
     batch: mio::Events,
 }
 
-impl Fetcher {
+impl MioPoller {
     pub fn new() -> io::Result<Self> {
         Ok(Self {
             poll: mio::Poll::new()?,
@@ -43,7 +43,10 @@ impl Fetcher {
 
     pub fn wait(&mut self, events: &mut Events, timeout: Option<Duration>) -> io::Result<()> {
         self.poll.poll(&mut self.batch, timeout)?;
-        let reported = self.batch.iter().filter(|event| event.token() != NOBODY);
+        let reported = self
+            .batch
+            .iter()
+            .filter(|event| event.token() != WAKER_TOKEN);
         events.extend(reported.map(|event| Event {
             key: Key::from_bits(event.token().0 as u64),
             ready: readiness(event),

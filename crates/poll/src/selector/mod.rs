@@ -5,9 +5,10 @@
 //! a thread that must not block.
 
 mod backend;
-mod edges;
+mod edge_triggered;
 mod entry;
 mod helper;
+mod interrupt;
 pub mod libuv;
 mod mio_events;
 #[cfg_attr(target_os = "linux", path = "priority/linux.rs")]
@@ -18,12 +19,11 @@ mod registry;
 #[cfg_attr(windows, path = "windows/mod.rs")]
 mod sys;
 mod table;
-mod tripwire;
 
 pub use backend::{Backend, Capabilities, Event, Events, Key, Ready, Registration};
 pub use helper::Helper;
+pub use interrupt::Interrupt;
 pub use priority::HAS_PRIORITY;
 pub use registry::{Ownership, Selector};
-pub use sys::{Beacon, MioBackend};
+pub use sys::{MioBackend, PollerHandle};
 pub use table::Token;
-pub use tripwire::Tripwire;

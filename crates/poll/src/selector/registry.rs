@@ -8,7 +8,7 @@ use tidepoll_sys::RawDescriptor;
 
 use super::entry::Entry;
 use super::table::Table;
-use super::{Backend, Beacon, Capabilities, Events, Ready, Registration, Token, sys};
+use super::{Backend, Capabilities, Events, PollerHandle, Ready, Registration, Token, sys};
 use crate::uring::Completer;
 
 /// Whose descriptor is being registered.
@@ -59,9 +59,9 @@ impl Selector {
         Ok(find(&mut self.table, token)?.capabilities(&*self.backend))
     }
 
-    /// See [`Backend::beacon`].
-    pub fn beacon(&self) -> Option<Beacon> {
-        self.backend.beacon()
+    /// See [`Backend::poller`].
+    pub fn poller(&self) -> Option<PollerHandle> {
+        self.backend.poller()
     }
 
     /// See [`Backend::completer`].
@@ -109,13 +109,13 @@ impl Selector {
         self.table.insert(make).map(Token::from)
     }
 
-    /// Whether a priority event stands, or one that does not stand has come since the last call. An
-    /// error or a hang-up counts as one of the latter.
+    /// Whether a priority event persists, or one that does not persist has come since the last
+    /// call. An error or a hang-up counts as one of the latter.
     pub fn take_priority(&mut self, token: Token) -> io::Result<bool> {
         Ok(find(&mut self.table, token)?.take_priority())
     }
 
-    /// Asks for one report of each of `directions`, also if it is ready already.
+    /// Asks for one event for each of `directions`, also if it is ready already.
     ///
     /// A descriptor whose error or hang-up has been reported several times in a row is the
     /// exception: from then on each change is reported, once. So is one that the backend cannot be
@@ -174,8 +174,8 @@ impl Selector {
         !self.events.is_empty()
     }
 
-    /// Prepares for someone else to wait on the [`beacon`](Self::beacon). Returns whether
-    /// [`poll`](Self::poll) has something that the beacon does not show.
+    /// Prepares for someone else to wait on the [`poller`](Self::poller). Returns whether
+    /// [`poll`](Self::poll) has something that the poller does not show.
     #[inline]
     pub fn flush(&mut self) -> io::Result<bool> {
         self.backend.flush(&mut self.events)?;

@@ -1,4 +1,4 @@
-//! Conditions that stand, priority events and blocking modes, as Linux has them.
+//! Conditions that persist, priority events and blocking modes, as Linux has them.
 
 use std::io::{self, Write};
 use std::net::UdpSocket;
@@ -10,12 +10,12 @@ use tidepoll_poll::selector::{Ownership, Ready, Selector};
 use crate::support::{Exercised, Open, QUIET, connection, raw};
 
 on_each_backend! {
-    an_error_that_stands_falls_silent_and_data_is_still_reported,
+    a_persistent_error_falls_silent_and_data_is_still_reported,
     urgent_data_is_a_priority_event_and_other_data_is_not,
     a_descriptor_can_keep_its_mode_while_another_watch_comes_and_goes,
 }
 
-fn an_error_that_stands_falls_silent_and_data_is_still_reported(open: Open) {
+fn a_persistent_error_falls_silent_and_data_is_still_reported(open: Open) {
     let mut selector = Selector::new(open());
     let [near, far] = [(); 2].map(|()| UdpSocket::bind("127.0.0.1:0").unwrap());
     let (on, size) = (1, size_of::<libc::c_int>() as libc::socklen_t);
@@ -49,7 +49,7 @@ fn urgent_data_is_a_priority_event_and_other_data_is_not(open: Open) {
     selector.expect(token, Ready::READ);
     selector.want(token, Ready::READ);
     selector.expect_silence();
-    // It stands until it is read.
+    // It persists until it is read.
     assert!(selector.take_priority(token).unwrap() && selector.take_priority(token).unwrap());
     let mut byte = [std::mem::MaybeUninit::uninit()];
     SockRef::from(&near).recv_out_of_band(&mut byte).unwrap();

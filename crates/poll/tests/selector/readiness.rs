@@ -9,9 +9,7 @@ use std::time::{Duration, Instant};
 use socket2::{Domain, SockRef, Socket, Type};
 use tidepoll_poll::selector::{Helper, Ready, Selector};
 
-use crate::support::{
-    Exercised, Open, PATIENCE, QUIET, connection, fill, raw, readable_connection,
-};
+use crate::support::{Exercised, Open, QUIET, TIMEOUT, connection, fill, raw, readable_connection};
 
 on_each_backend! {
     each_message_is_reported,
@@ -85,10 +83,7 @@ fn an_unread_socket_does_not_disturb_its_writer(open: Open) {
         {
             break;
         }
-        assert!(
-            start.elapsed() < PATIENCE,
-            "the writer is woken without end"
-        );
+        assert!(start.elapsed() < TIMEOUT, "the writer is woken without end");
     }
     selector.expect_silence();
 }
@@ -173,8 +168,8 @@ fn events_that_do_not_fit_are_kept(open: Open) {
     }
     let start = Instant::now();
     while !missing.is_empty() {
-        assert!(start.elapsed() < PATIENCE, "{missing:?} were lost");
-        for (token, _) in selector.poll_once(3, PATIENCE) {
+        assert!(start.elapsed() < TIMEOUT, "{missing:?} were lost");
+        for (token, _) in selector.poll_once(3, TIMEOUT) {
             assert!(missing.remove(&token), "{token:?} came twice");
         }
     }
@@ -195,11 +190,11 @@ fn a_helper_signals_once_until_it_is_resumed(open: Open) {
     let (mut near, mut far) = connection();
     let token = selector.foreign(raw(&near), Ready::READ);
     let (signal, signals) = mpsc::channel();
-    let beacon = selector.beacon().unwrap();
-    let helper = Helper::start(beacon, move || signal.send(()).unwrap()).unwrap();
+    let poller = selector.poller().unwrap();
+    let helper = Helper::start(poller, move || signal.send(()).unwrap()).unwrap();
     for _ in 0..3 {
         selector.want(token, Ready::READ);
-        // What the last round left, such as a repeat of its report, is not this round's signal.
+        // What the last round left, such as a repeat of its event, is not this round's signal.
         while selector.flush().unwrap() || signals.recv_timeout(QUIET).is_ok() {
             selector.poll_once(8, Duration::ZERO);
             selector.want(token, Ready::READ);
@@ -207,7 +202,7 @@ fn a_helper_signals_once_until_it_is_resumed(open: Open) {
             helper.resume();
         }
         far.write_all(b"x").unwrap();
-        signals.recv_timeout(PATIENCE).unwrap();
+        signals.recv_timeout(TIMEOUT).unwrap();
         assert!(helper.has_signaled());
         signals.recv_timeout(QUIET).unwrap_err();
         selector.expect(token, Ready::READ);

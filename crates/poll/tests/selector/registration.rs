@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use tidepoll_poll::selector::{Ownership, Ready, Selector, Token};
 use tidepoll_sys::errno::{self, EBADF, EINVAL};
 
-use crate::support::{Exercised, Open, PATIENCE, connection, raw, readable_connection};
+use crate::support::{Exercised, Open, TIMEOUT, connection, raw, readable_connection};
 
 on_each_backend! {
     a_kept_event_does_not_reach_its_slots_next_owner,
@@ -28,7 +28,7 @@ fn a_kept_event_does_not_reach_its_slots_next_owner(open: Open) {
         token
     });
     // Both events are taken from the kernel, and there is room for one.
-    let delivered = selector.poll_once(1, PATIENCE)[0].0;
+    let delivered = selector.poll_once(1, TIMEOUT)[0].0;
     let kept = tokens[usize::from(delivered == tokens[0])];
     selector.deregister(kept).unwrap();
     // After 1,024 owners the token repeats, and only the full generation tells them apart.
@@ -76,8 +76,8 @@ fn a_socket_registered_twice_is_reported_to_both(open: Open) {
     far.write_all(b"x").unwrap();
     let (start, mut missing) = (Instant::now(), tokens.to_vec());
     while !missing.is_empty() {
-        assert!(start.elapsed() < PATIENCE, "{missing:?} was not reported");
-        let reported = selector.poll_once(8, PATIENCE);
+        assert!(start.elapsed() < TIMEOUT, "{missing:?} was not reported");
+        let reported = selector.poll_once(8, TIMEOUT);
         missing.retain(|token| reported.iter().all(|(it, _)| it != token));
     }
     selector.deregister(tokens[0]).unwrap();
@@ -108,7 +108,7 @@ fn releasing_closes_the_duplicate(open: Open) {
     selector.poll_once(1, Duration::ZERO);
     drop(near);
     selector.deregister(token).unwrap();
-    far.set_read_timeout(Some(PATIENCE)).unwrap();
+    far.set_read_timeout(Some(TIMEOUT)).unwrap();
     assert_eq!(far.read(&mut [0]).unwrap(), 0);
 }
 
@@ -126,7 +126,7 @@ fn an_owned_socket_is_closed_with_the_selector_unless_released(open: Open) {
     selector.poll_once(1, Duration::ZERO);
     selector.deregister(token).unwrap();
     drop(selector);
-    left_far.set_read_timeout(Some(PATIENCE)).unwrap();
+    left_far.set_read_timeout(Some(TIMEOUT)).unwrap();
     assert_eq!(left_far.read(&mut [0]).unwrap(), 0);
     released.write_all(b"x").unwrap();
     assert_eq!(released_far.read(&mut [0]).unwrap(), 1);

@@ -8,7 +8,7 @@ use tidepoll_sys::RawDescriptor;
 pub type Open = fn() -> Box<dyn Backend>;
 
 /// How long something that has to happen may take, on a machine that is busy.
-pub const PATIENCE: Duration = Duration::from_secs(10);
+pub const TIMEOUT: Duration = Duration::from_secs(10);
 /// How long something that must not happen is given the chance to.
 pub const QUIET: Duration = Duration::from_millis(50);
 
@@ -98,7 +98,7 @@ impl Exercised for Selector {
     #[track_caller]
     fn expect(&mut self, token: Token, ready: Ready) {
         let start = Instant::now();
-        while let Some(left) = PATIENCE.checked_sub(start.elapsed()) {
+        while let Some(left) = TIMEOUT.checked_sub(start.elapsed()) {
             let matches =
                 |&(it, bits): &(_, u8)| it == token && bits & ready.bits() == ready.bits();
             if self.poll_once(64, left).iter().any(matches) {

@@ -9,11 +9,11 @@ use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
 use tidepoll_poll::selector::{
-    Backend, Beacon, Capabilities, Events, Ownership, Ready, Registration, Selector,
+    Backend, Capabilities, Events, Ownership, PollerHandle, Ready, Registration, Selector,
 };
 use tidepoll_sys::errno::{self, EBADF};
 
-use crate::support::{Exercised, Open, PATIENCE, QUIET, connection, fill, raw};
+use crate::support::{Exercised, Open, QUIET, TIMEOUT, connection, fill, raw};
 
 on_each_backend! {
     an_empty_pipe_wakes_its_reader_when_the_writer_closes,
@@ -26,7 +26,7 @@ on_each_backend! {
     each_open_file_of_one_inode_keeps_its_own_mode,
     a_closed_descriptor_is_refused,
     a_signal_is_no_error,
-    a_descriptor_that_the_backend_refuses_is_relayed,
+    a_descriptor_that_the_backend_refuses_is_watched_by_a_thread,
 }
 
 pub fn is_blocking(descriptor: RawFd) -> bool {
@@ -91,9 +91,9 @@ fn a_read_that_stops_at_urgent_data_is_not_taken_for_drained(open: Open) {
     let mut trusted = selector.capabilities().short_read_drains;
     let (start, mut text) = (Instant::now(), Vec::<u8>::new());
     while text != b"beforeafter" {
-        assert!(start.elapsed() < PATIENCE, "stuck after {text:?}");
+        assert!(start.elapsed() < TIMEOUT, "stuck after {text:?}");
         selector.want(token, Ready::READ);
-        let events = selector.poll_once(8, PATIENCE);
+        let events = selector.poll_once(8, TIMEOUT);
         trusted &= events
             .iter()
             .all(|(_, bits)| bits & Ready::HANGUP.bits() == 0);
@@ -131,7 +131,7 @@ fn files_do_not_starve_a_socket(open: Open) {
             far.write_all(b"x").unwrap();
         }
         files.iter().for_each(|&it| selector.want(it, Ready::READ));
-        selector.poll_once(1, PATIENCE)[0].0 == socket
+        selector.poll_once(1, TIMEOUT)[0].0 == socket
     });
     assert!(served);
 }
@@ -201,9 +201,9 @@ fn a_signal_is_no_error(open: Open) {
 }
 
 /// Refuses the first descriptor that it is given, as macOS's kqueue does a terminal.
-struct Choosy(Box<dyn Backend>, bool);
+struct Refusing(Box<dyn Backend>, bool);
 
-impl Backend for Choosy {
+impl Backend for Refusing {
     fn capabilities(&self) -> Capabilities {
         self.0.capabilities()
     }
@@ -227,13 +227,13 @@ impl Backend for Choosy {
         self.0.wait(events, timeout)
     }
 
-    fn beacon(&self) -> Option<Beacon> {
-        self.0.beacon()
+    fn poller(&self) -> Option<PollerHandle> {
+        self.0.poller()
     }
 }
 
-fn a_descriptor_that_the_backend_refuses_is_relayed(open: Open) {
-    let mut selector = Selector::new(Box::new(Choosy(open(), true)));
+fn a_descriptor_that_the_backend_refuses_is_watched_by_a_thread(open: Open) {
+    let mut selector = Selector::new(Box::new(Refusing(open(), true)));
     let (mut near, mut far) = UnixStream::pair().unwrap();
     let token = selector.foreign(raw(&near), Ready::BOTH);
     for _ in 0..3 {

@@ -2,9 +2,10 @@
 //!
 //! Each platform has a [`Stream`] with the same methods and one contract. A transfer is made at
 //! once or fails with `WouldBlock`. After that, [`Stream::wait_descriptor`] becomes ready when it
-//! is worth trying again: in the transfer's own direction, or for reading if [`Stream::has_bell`].
+//! is worth trying again: in the transfer's own direction, or for reading if [`Stream::has_waker`].
+//! A waker is a socket that a thread makes readable, for a file that cannot be polled itself.
 
-mod errand;
+mod blocking_task;
 mod serial;
 #[cfg(unix)]
 #[path = "unix/mod.rs"]
@@ -13,7 +14,7 @@ mod sys;
 #[path = "windows/mod.rs"]
 mod sys;
 
-pub use errand::Errand;
+pub use blocking_task::BlockingTask;
 pub use serial::{Parity, PortInfo, PortStatus, Rts, Serial, StopBits, Switch};
 pub use sys::raw::{close, pipe, read, socket_pair, write};
 #[cfg(unix)]
@@ -22,7 +23,7 @@ pub use sys::ready::any as any_ready;
 pub use sys::shared::without_blocking;
 pub use sys::{Port, Stream, list_ports};
 #[cfg(windows)]
-pub use sys::{check, raw::stream_pair, relay::pin_module};
+pub use sys::{check, io_thread::pin_module, raw::stream_pair};
 
 /// Which way bytes move.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

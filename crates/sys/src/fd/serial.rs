@@ -1,7 +1,7 @@
 //! What there is to say about a serial port, on any platform.
 //!
 //! Each platform has a [`Port`](super::Port) with the same methods. All but `lock` and `unsent` may
-//! wait for the hardware, and so belong in an [`Errand`](super::Errand).
+//! wait for the hardware, and so belong in a [`BlockingTask`](super::BlockingTask).
 
 /// The line settings of a serial port.
 #[derive(Clone, Copy, Debug)]

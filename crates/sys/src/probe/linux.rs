@@ -3,7 +3,7 @@
 use std::io;
 use std::os::fd::RawFd;
 
-use super::Outlook;
+use super::Readiness;
 use crate::errno::uninterrupted;
 use crate::fd::Direction;
 
@@ -22,19 +22,19 @@ pub fn events_of(fd: RawFd, events: libc::c_short) -> io::Result<libc::c_short> 
 }
 
 /// What a transfer would meet.
-pub fn outlook(fd: RawFd, direction: Direction) -> io::Result<Outlook> {
+pub fn readiness(fd: RawFd, direction: Direction) -> io::Result<Readiness> {
     let wanted = match direction {
         Direction::Read => libc::POLLIN,
         Direction::Write => libc::POLLOUT,
     };
     Ok(match events_of(fd, wanted)? {
-        0 => Outlook::Blocked,
+        0 => Readiness::Blocked,
         libc::POLLNVAL => return Err(io::Error::from_raw_os_error(libc::EBADF)),
-        events if events & wanted != 0 => Outlook::Ready,
+        events if events & wanted != 0 => Readiness::Ready,
         events => match backlog(fd) {
             // With nothing queued, it is the one error that the next call returns and clears.
-            Some(0) if events == libc::POLLERR => Outlook::Ready,
-            backlog => Outlook::Troubled(backlog),
+            Some(0) if events == libc::POLLERR => Readiness::Ready,
+            backlog => Readiness::ErrorOnly(backlog),
         },
     })
 }
@@ -53,7 +53,7 @@ fn backlog(fd: RawFd) -> Option<u32> {
             &mut size,
         )
     };
-    // The notices of `MSG_ZEROCOPY` are charged to the second.
+    // The notifications of `MSG_ZEROCOPY` are charged to the second.
     let [input, options] =
         [libc::SK_MEMINFO_RMEM_ALLOC, libc::SK_MEMINFO_OPTMEM].map(|it| memory[it as usize]);
     (status == 0).then_some(input.wrapping_add(options))

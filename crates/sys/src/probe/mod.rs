@@ -9,7 +9,7 @@ mod sys;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
 #[cfg(target_os = "linux")]
-pub use linux::outlook;
+pub use linux::readiness;
 use socket2::SockRef;
 pub use sys::{identity, is_ready};
 
@@ -18,31 +18,32 @@ pub const ANONYMOUS: u64 = 0;
 
 /// What a transfer would meet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Outlook {
+pub enum Readiness {
     /// It would block.
     Blocked,
     /// It would return at once.
     Ready,
     /// There is an error or a hang-up and nothing else. It may return that, or block all the same.
     /// A socket has a number here, which changes as its error queue is read.
-    Troubled(Option<u32>),
+    ErrorOnly(Option<u32>),
 }
 
 /// What a transfer would meet. Here an error or a hang-up is one that it would return.
 #[cfg(not(target_os = "linux"))]
-pub fn outlook(
+pub fn readiness(
     fd: crate::RawDescriptor,
     direction: crate::fd::Direction,
-) -> std::io::Result<Outlook> {
+) -> std::io::Result<Readiness> {
     Ok(match is_ready(fd, direction)? {
-        true => Outlook::Ready,
-        false => Outlook::Blocked,
+        true => Readiness::Ready,
+        false => Readiness::Blocked,
     })
 }
 
-/// Whether the outlook is [`Outlook::Troubled`]. Where it never is, this asks the kernel nothing.
-pub fn is_troubled(fd: crate::RawDescriptor, direction: crate::fd::Direction) -> bool {
-    cfg!(target_os = "linux") && matches!(outlook(fd, direction), Ok(Outlook::Troubled(_)))
+/// Whether the readiness is [`Readiness::ErrorOnly`]. Where it never is, this asks the kernel
+/// nothing.
+pub fn has_error_only(fd: crate::RawDescriptor, direction: crate::fd::Direction) -> bool {
+    cfg!(target_os = "linux") && matches!(readiness(fd, direction), Ok(Readiness::ErrorOnly(_)))
 }
 
 /// Tells connected IP sockets apart by their two addresses.

@@ -1,8 +1,8 @@
 //! Child processes, on pipes or on a terminal of their own.
 //!
-//! Each platform has a [`Child`] with the same methods. Its [`Child::bell`] becomes readable when
-//! the process has ended, and [`Child::reap`] then tells how. Only that one process is ever waited
-//! for, so the host's own children are left to the host.
+//! Each platform has a [`Child`] with the same methods. Its [`Child::wait_descriptor`] becomes
+//! readable when the process has ended, and [`Child::reap`] then tells how. Only that one process
+//! is ever waited for, so the host's own children are left to the host.
 
 #[cfg_attr(unix, path = "unix/mod.rs")]
 #[cfg_attr(windows, path = "windows/mod.rs")]
@@ -23,14 +23,14 @@ pub struct Command {
     /// The working directory, unless it is this process's.
     pub directory: Option<String>,
     /// What its standard streams are.
-    pub wiring: Wiring,
+    pub stdio_config: StdioConfig,
 }
 
 /// What a child's standard streams are.
 #[derive(Clone, Copy)]
-pub enum Wiring {
+pub enum StdioConfig {
     /// Input, output and error, each by itself.
-    Apart([Route; 3]),
+    Separate([Route; 3]),
     /// A new terminal, which is also its controlling one.
     Terminal(Size),
 }

@@ -94,7 +94,7 @@ pub fn reachable(address: &SockAddr) -> Cow<'_, SockAddr> {
 pub fn start_connect(socket: &Socket, address: &SockAddr) -> io::Result<()> {
     let address = reachable(address);
     #[cfg(windows)]
-    sys::hasten_refusal(socket, &address);
+    sys::disable_syn_retries(socket, &address);
     match socket.connect(&address) {
         Err(error) if sys::connect_goes_on(&error) => Ok(()),
         result => result,

@@ -92,7 +92,7 @@ pub fn accept(listener: &Socket) -> io::Result<Socket> {
 }
 
 /// Windows answers a refusal by trying again for two seconds, which on loopback serves nothing.
-pub fn hasten_refusal(socket: &Socket, peer: &SockAddr) {
+pub fn disable_syn_retries(socket: &Socket, peer: &SockAddr) {
     /// Before Windows 10 version 1709, the value below asks for 254 more tries.
     const FIRST_BUILD: u32 = 16299;
     if !peer.as_socket().is_some_and(|it| it.ip().is_loopback()) || nt::build() < FIRST_BUILD {
@@ -300,7 +300,7 @@ mod tests {
     }
 
     #[test]
-    fn this_windows_can_hasten_a_refusal() {
+    fn this_windows_can_disable_syn_retries() {
         assert!((16299..100_000).contains(&nt::build()));
     }
 }

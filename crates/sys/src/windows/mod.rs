@@ -1,11 +1,11 @@
 //! What Windows programs wait on besides sockets: named pipes and handles.
 //!
-//! Neither can be polled. So a [`Hub`] waits for them on threads that they share, and tells of them
-//! through one socket, which any polling system can watch.
+//! Neither can be polled. So an [`IocpDriver`] waits for them on threads that they share, and tells
+//! of them through one socket, which any polling system can watch.
 
+mod driver;
+mod events;
 mod file;
-mod hub;
-mod notices;
 pub(crate) mod nt;
 mod pipe;
 mod pipe_listener;
@@ -18,12 +18,12 @@ use std::os::windows::io::{FromRawHandle, OwnedHandle};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::thread::{self, JoinHandle};
 
+pub use driver::IocpDriver;
 pub use file::file_index;
-pub use hub::Hub;
 pub use pipe::Pipe;
 use windows_sys::Win32::Foundation::{HANDLE, INVALID_HANDLE_VALUE};
 
-/// Names a pipe, a listener or a wait within its hub. It is never 0.
+/// Names a pipe, a listener or a wait within its driver. It is never 0.
 pub type Key = u32;
 
 /// The outcome of a call that reports failure as zero.

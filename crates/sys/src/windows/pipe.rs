@@ -97,7 +97,7 @@ impl Pipe {
         while self.received.is_empty() {
             if tries.next().is_none() {
                 // A peer that sends empty messages without end must not keep the thread.
-                self.port.notices().post(self.key);
+                self.port.events().post(self.key);
                 return Err(io::ErrorKind::WouldBlock.into());
             }
             let request = match self.reading.take() {
@@ -228,13 +228,13 @@ impl Drain {
     fn start(pipe: &Pipe) -> io::Result<Self> {
         let (handle, done) = (Arc::clone(pipe.handle()?), Arc::new(OnceLock::new()));
         let (flushed, flag) = (Arc::clone(&handle), Arc::clone(&done));
-        let (notices, key) = (Arc::clone(pipe.port.notices()), pipe.key);
+        let (events, key) = (Arc::clone(pipe.port.events()), pipe.key);
         let thread = Some(spawn("tidepoll-drain", move || {
             // It fails if the peer has gone, and then there is no more to wait for either.
             // SAFETY: the handle is open.
             unsafe { FlushFileBuffers(flushed.as_raw_handle()) };
             let _ = flag.set(());
-            notices.post(key);
+            events.post(key);
         })?);
         Ok(Self {
             handle,

@@ -16,7 +16,7 @@ use windows_sys::Win32::System::IO::{
 };
 use windows_sys::Win32::System::Threading::INFINITE;
 
-use super::notices::Notices;
+use super::events::Events;
 use super::{Key, check, code, made, spawn};
 
 const FILE_SKIP_COMPLETION_PORT_ON_SUCCESS: u8 = 1;
@@ -58,7 +58,7 @@ impl Request {
 
 struct Shared {
     port: OwnedHandle,
-    notices: Arc<Notices>,
+    events: Arc<Events>,
     /// The pending requests, plus one until the port is dropped.
     expected: AtomicUsize,
 }
@@ -77,7 +77,7 @@ impl Shared {
                 // SAFETY: this is the reference that `start` left with the kernel.
                 let request = unsafe { Arc::from_raw(overlapped.cast::<Request>()) };
                 request.ended.store(true, SeqCst);
-                self.notices.post(request.key);
+                self.events.post(request.key);
                 self.expected.fetch_sub(1, SeqCst);
             }
         }
@@ -91,12 +91,12 @@ pub struct Port {
 }
 
 impl Port {
-    pub fn new(notices: Arc<Notices>) -> io::Result<Self> {
+    pub fn new(events: Arc<Events>) -> io::Result<Self> {
         let none = ptr::null_mut();
         let shared = Arc::new(Shared {
             // SAFETY: these arguments ask for a new port.
             port: unsafe { made(CreateIoCompletionPort(INVALID_HANDLE_VALUE, none, 0, 1)) }?,
-            notices,
+            events,
             expected: AtomicUsize::new(1),
         });
         let theirs = Arc::clone(&shared);
@@ -104,8 +104,8 @@ impl Port {
         Ok(Self { shared, thread })
     }
 
-    pub fn notices(&self) -> &Arc<Notices> {
-        &self.shared.notices
+    pub fn events(&self) -> &Arc<Events> {
+        &self.shared.events
     }
 
     /// Has the calls on `handle` that do not end at once complete here.

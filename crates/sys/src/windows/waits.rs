@@ -14,7 +14,7 @@ use windows_sys::Win32::System::Threading::{
     CreateEventW, INFINITE, SetEvent, WaitForMultipleObjects,
 };
 
-use super::notices::Notices;
+use super::events::Events;
 use super::waitable::Waitable;
 use super::{Key, failure, lock, made, spawn};
 
@@ -43,7 +43,7 @@ struct Shared {
 }
 
 impl Shared {
-    fn run(&self, notices: &Notices) {
+    fn run(&self, events: &Events) {
         let mut state = lock(&self.state);
         while !state.stopping {
             let targets = state.targets.clone();
@@ -53,7 +53,7 @@ impl Shared {
             for target in ended {
                 let _ = target.outcome.set(outcome);
                 state.targets.retain(|it| it.key != target.key);
-                notices.post(target.key);
+                events.post(target.key);
             }
             state.rounds += 1;
             self.round_ended.notify_all();
@@ -90,7 +90,7 @@ struct Waiter {
 }
 
 impl Waiter {
-    fn start(notices: Arc<Notices>) -> io::Result<Self> {
+    fn start(events: Arc<Events>) -> io::Result<Self> {
         let shared = Arc::new(Shared {
             state: Mutex::default(),
             round_ended: Condvar::new(),
@@ -98,7 +98,7 @@ impl Waiter {
             interruption: unsafe { made(CreateEventW(ptr::null(), 0, 0, ptr::null())) }?,
         });
         let theirs = Arc::clone(&shared);
-        let thread = Some(spawn("tidepoll-waits", move || theirs.run(&notices))?);
+        let thread = Some(spawn("tidepoll-waits", move || theirs.run(&events))?);
         Ok(Self { shared, thread })
     }
 
@@ -137,7 +137,7 @@ impl Drop for Waiter {
     }
 }
 
-/// The threads of one hub. Each lives as long as one of its waits.
+/// The threads of one driver. Each lives as long as one of its waits.
 #[derive(Default)]
 pub struct Waiters {
     all: Vec<Weak<Waiter>>,
@@ -147,7 +147,7 @@ pub struct Waiters {
 
 impl Waiters {
     /// Starts a wait. If it does not end at once, `key` is posted when it does.
-    pub fn wait(&mut self, notices: &Arc<Notices>, key: Key, handle: HANDLE) -> io::Result<Wait> {
+    pub fn wait(&mut self, events: &Arc<Events>, key: Key, handle: HANDLE) -> io::Result<Wait> {
         let target = Arc::new(Target {
             key,
             waitable: Waitable::open(handle)?,
@@ -157,7 +157,7 @@ impl Waiters {
             let _ = target.outcome.set(Ok(()));
             None
         } else {
-            let waiter = self.with_room(notices)?;
+            let waiter = self.with_room(events)?;
             waiter.add(Arc::clone(&target));
             Some(waiter)
         };
@@ -168,13 +168,13 @@ impl Waiters {
         })
     }
 
-    fn with_room(&mut self, notices: &Arc<Notices>) -> io::Result<Rc<Waiter>> {
+    fn with_room(&mut self, events: &Arc<Events>) -> io::Result<Rc<Waiter>> {
         self.all.retain(|it| it.strong_count() > 0);
         let mut running = self.all.iter().filter_map(Weak::upgrade);
         if let Some(waiter) = running.find(|it| it.has_room()) {
             return Ok(waiter);
         }
-        let waiter = Rc::new(Waiter::start(Arc::clone(notices))?);
+        let waiter = Rc::new(Waiter::start(Arc::clone(events))?);
         self.all.push(Rc::downgrade(&waiter));
         self.first.get_or_insert_with(|| Rc::clone(&waiter));
         Ok(waiter)

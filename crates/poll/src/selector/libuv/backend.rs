@@ -1,4 +1,4 @@
-//! One-shot reports out of libuv's level-triggered poll handles.
+//! One-shot events out of libuv's level-triggered poll handles.
 
 use std::cell::{Cell, RefCell};
 use std::collections::hash_map::{Entry, HashMap};
@@ -13,41 +13,41 @@ use tidepoll_sys::probe;
 use super::event_loop::PrivateLoop;
 use super::{Api, EventLoop, Poll, Polled, Waker};
 use crate::selector::{
-    Backend, Beacon, Capabilities, Event, Events, Key, Ready, Registration, sys,
+    Backend, Capabilities, Event, Events, Key, PollerHandle, Ready, Registration, sys,
 };
 
-/// How many reports in a row that nobody awaits cost about as much as to stop a watch and start it
+/// How many events in a row that nobody awaits cost about as much as to stop a watch and start it
 /// again. A loop that is behind with its fibers gets them for sockets that it is about to read. On
-/// Windows it is each report that costs a system call, and stopping is free.
-const PATIENCE: u8 = if cfg!(windows) { 0 } else { 8 };
+/// Windows it is each event that costs a system call, and stopping is free.
+const MAX_UNWANTED_EVENTS: u8 = if cfg!(windows) { 0 } else { 8 };
 
 /// What the handles' callbacks share with the backend.
 #[derive(Default)]
-struct Mailbox {
+struct Shared {
     events: RefCell<Events>,
-    /// The loop wants to sleep, so an unwanted direction is dropped at its first report.
-    impatient: Cell<bool>,
-    /// There was an unwanted report. The kernel will repeat it until the loop has had another turn.
-    unsettled: Cell<bool>,
+    /// The loop wants to sleep, so an unwanted direction is dropped at its first event.
+    about_to_block: Cell<bool>,
+    /// There was an unwanted event. The kernel will repeat it until the loop has had another turn.
+    had_unwanted: Cell<bool>,
 }
 
 /// Who waits for what on one descriptor.
-struct Demand {
-    /// Changing this costs two system calls. So a direction stays after its report, in the hope
+struct Interests {
+    /// Changing this costs two system calls. So a direction stays after its event, in the hope
     /// that it is awaited again before the next one, as on a busy socket it is.
     watched: Ready,
     awaited: Vec<(Key, Ready)>,
-    /// What is left of [`PATIENCE`].
-    patience: u8,
+    /// What is left of [`MAX_UNWANTED_EVENTS`].
+    unwanted_left: u8,
     descriptor: RawDescriptor,
     /// Whether it may have a connect whose failure libuv would hide from a reader. Until that is
     /// ruled out, writing is watched along with reading.
     connecting: bool,
 }
 
-impl Demand {
+impl Interests {
     /// Tells a failed connect or a hang-up from room to write, as which libuv reports both.
-    fn unmask(&mut self, fired: Ready) -> Ready {
+    fn classify(&mut self, fired: Ready) -> Ready {
         if !fired.contains(Ready::WRITE) {
             return fired;
         }
@@ -56,15 +56,15 @@ impl Demand {
             self.connecting
         } else {
             // Where reading is watched too, a hang-up comes as one.
-            self.watched == Ready::WRITE && probe::is_troubled(self.descriptor, Direction::Write)
+            self.watched == Ready::WRITE && probe::has_error_only(self.descriptor, Direction::Write)
         };
         if is_broken { Ready::ALL } else { fired }
     }
 
     /// Returns the directions to watch from now on, if they have changed.
-    fn report(&mut self, polled: Polled, mailbox: &Mailbox) -> Option<Ready> {
+    fn on_poll(&mut self, polled: Polled, shared: &Shared) -> Option<Ready> {
         let fired = match polled {
-            Polled::Ready(fired) => self.unmask(fired),
+            Polled::Ready(fired) => self.classify(fired),
             Polled::Stopped => {
                 // The next `arm` starts the handle again.
                 self.watched = Ready::NONE;
@@ -79,28 +79,28 @@ impl Demand {
                 unwanted = unwanted - *awaited;
                 *awaited = *awaited - ready;
                 let event = Event { key: *key, ready };
-                mailbox.events.borrow_mut().push_back(event);
+                shared.events.borrow_mut().push_back(event);
             }
         }
         if unwanted.is_empty() {
-            self.patience = PATIENCE;
+            self.unwanted_left = MAX_UNWANTED_EVENTS;
             return None;
         }
-        mailbox.unsettled.set(true);
-        if self.patience > 0 && !mailbox.impatient.get() {
-            self.patience -= 1;
+        shared.had_unwanted.set(true);
+        if self.unwanted_left > 0 && !shared.about_to_block.get() {
+            self.unwanted_left -= 1;
             return None;
         }
         // What is ready and not awaited would be reported on every turn, and the loop would spin.
         self.watched = self.watched - unwanted;
-        self.patience = PATIENCE;
+        self.unwanted_left = MAX_UNWANTED_EVENTS;
         Some(self.watched)
     }
 }
 
 struct Watch {
     handle: Poll,
-    demand: Rc<RefCell<Demand>>,
+    interests: Rc<RefCell<Interests>>,
 }
 
 /// Who turns the loop.
@@ -115,7 +115,7 @@ enum Runner {
 pub struct LibuvBackend {
     // Before `runner`, since a private loop has to outlive its handles.
     watches: HashMap<RawDescriptor, Watch>,
-    mailbox: Rc<Mailbox>,
+    shared: Rc<Shared>,
     /// A handle has been started or closed, which takes effect on the loop's next turn.
     changed: bool,
     runner: Runner,
@@ -136,14 +136,14 @@ impl LibuvBackend {
     fn new(runner: Runner) -> Self {
         Self {
             watches: HashMap::new(),
-            mailbox: Rc::default(),
+            shared: Rc::default(),
             changed: false,
             runner,
         }
     }
 
     fn collect(&self, events: &mut Events) {
-        events.append(&mut self.mailbox.events.borrow_mut());
+        events.append(&mut self.shared.events.borrow_mut());
     }
 }
 
@@ -161,7 +161,7 @@ impl Backend for LibuvBackend {
         let vacancy = match self.watches.entry(registration.descriptor) {
             Entry::Vacant(vacancy) => vacancy,
             Entry::Occupied(watch) => {
-                watch.get().demand.borrow_mut().awaited.push(waiter);
+                watch.get().interests.borrow_mut().awaited.push(waiter);
                 return Ok(());
             }
         };
@@ -169,32 +169,32 @@ impl Backend for LibuvBackend {
             Runner::Private(private) => &private.event_loop,
             Runner::Host(host, _) => host,
         };
-        let demand = Rc::new(RefCell::new(Demand {
+        let interests = Rc::new(RefCell::new(Interests {
             watched: Ready::NONE,
             awaited: vec![waiter],
-            patience: PATIENCE,
+            unwanted_left: MAX_UNWANTED_EVENTS,
             descriptor: registration.descriptor,
             connecting: sys::LIBUV_HIDES_FAILED_CONNECT,
         }));
-        let (shared, mailbox) = (Rc::clone(&demand), Rc::clone(&self.mailbox));
+        let (theirs, shared) = (Rc::clone(&interests), Rc::clone(&self.shared));
         let handle = Poll::new(event_loop, registration.descriptor, move |polled| {
-            shared.borrow_mut().report(polled, &mailbox)
+            theirs.borrow_mut().on_poll(polled, &shared)
         })?;
-        vacancy.insert(Watch { handle, demand });
+        vacancy.insert(Watch { handle, interests });
         Ok(())
     }
 
     fn arm(&mut self, registration: Registration, directions: Ready) -> io::Result<()> {
         let watch = self.watches.get(&registration.descriptor);
         let watch = watch.ok_or(io::ErrorKind::NotFound)?;
-        let mut demand = watch.demand.borrow_mut();
-        let needed = directions | Ready::WRITE.when(demand.connecting);
-        if !demand.watched.contains(needed) {
-            watch.handle.watch(demand.watched | needed)?;
-            demand.watched |= needed;
+        let mut interests = watch.interests.borrow_mut();
+        let needed = directions | Ready::WRITE.when(interests.connecting);
+        if !interests.watched.contains(needed) {
+            watch.handle.watch(interests.watched | needed)?;
+            interests.watched |= needed;
             self.changed = true;
         }
-        for (key, awaited) in &mut demand.awaited {
+        for (key, awaited) in &mut interests.awaited {
             *awaited |= directions.when(*key == registration.key);
         }
         Ok(())
@@ -204,10 +204,12 @@ impl Backend for LibuvBackend {
         let Entry::Occupied(watch) = self.watches.entry(registration.descriptor) else {
             return;
         };
-        let mut demand = watch.get().demand.borrow_mut();
-        demand.awaited.retain(|(key, _)| *key != registration.key);
-        if demand.awaited.is_empty() {
-            drop(demand);
+        let mut interests = watch.get().interests.borrow_mut();
+        interests
+            .awaited
+            .retain(|(key, _)| *key != registration.key);
+        if interests.awaited.is_empty() {
+            drop(interests);
             watch.remove();
             self.changed = true;
         }
@@ -216,8 +218,10 @@ impl Backend for LibuvBackend {
     fn wait(&mut self, events: &mut Events, timeout: Option<Duration>) -> io::Result<()> {
         if let Runner::Private(private) = &self.runner {
             self.changed = false;
-            self.mailbox.unsettled.set(false);
-            self.mailbox.impatient.set(timeout != Some(Duration::ZERO));
+            self.shared.had_unwanted.set(false);
+            self.shared
+                .about_to_block
+                .set(timeout != Some(Duration::ZERO));
             private.turn(timeout);
         }
         self.collect(events);
@@ -228,12 +232,12 @@ impl Backend for LibuvBackend {
         let changed = mem::take(&mut self.changed);
         match &self.runner {
             Runner::Private(private) => {
-                self.mailbox.impatient.set(true);
-                let mut behind = self.mailbox.unsettled.take() || changed;
+                self.shared.about_to_block.set(true);
+                let mut behind = self.shared.had_unwanted.take() || changed;
                 // This ends, because a watch can be narrowed only twice.
                 while behind {
                     private.turn(Some(Duration::ZERO));
-                    behind = self.mailbox.unsettled.take();
+                    behind = self.shared.had_unwanted.take();
                 }
             }
             // Electron turns its libuv loop only when the kernel has an event for it, and the
@@ -245,9 +249,9 @@ impl Backend for LibuvBackend {
         Ok(())
     }
 
-    fn beacon(&self) -> Option<Beacon> {
+    fn poller(&self) -> Option<PollerHandle> {
         match &self.runner {
-            Runner::Private(private) => private.event_loop.beacon(),
+            Runner::Private(private) => private.event_loop.poller(),
             Runner::Host(..) => None,
         }
     }

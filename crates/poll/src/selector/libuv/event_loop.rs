@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use super::api::{Api, Opaque, check};
 use super::handle::Timer;
-use crate::selector::{Beacon, sys};
+use crate::selector::{PollerHandle, sys};
 
 const UV_RUN_DEFAULT: c_int = 0;
 const UV_RUN_ONCE: c_int = 1;
@@ -44,21 +44,21 @@ pub struct EventLoop {
     pub(super) raw: Opaque,
     /// Whether one of its hooks is running.
     pub(super) in_hook: Cell<bool>,
-    _lease: Box<dyn Any>,
+    _owner: Box<dyn Any>,
 }
 
 impl EventLoop {
-    /// A loop that somebody else runs. `lease` is dropped once nothing of ours is left on it.
+    /// A loop that somebody else runs. `owner` is dropped once nothing of ours is left on it.
     ///
     /// # Safety
     ///
-    /// `raw` has to be a loop of `api`'s libuv that runs on this thread, and to outlive `lease`.
-    pub unsafe fn borrow(api: Api, raw: Opaque, lease: impl Any) -> Rc<Self> {
+    /// `raw` has to be a loop of `api`'s libuv that runs on this thread, and to outlive `owner`.
+    pub unsafe fn borrow(api: Api, raw: Opaque, owner: impl Any) -> Rc<Self> {
         Rc::new(Self {
             api,
             raw,
             in_hook: Cell::new(false),
-            _lease: Box::new(lease),
+            _owner: Box::new(owner),
         })
     }
 
@@ -69,9 +69,9 @@ impl EventLoop {
     }
 
     /// What shows that the loop has an event, where libuv gives that out.
-    pub fn beacon(&self) -> Option<Beacon> {
+    pub fn poller(&self) -> Option<PollerHandle> {
         // SAFETY: the loop is initialized.
-        sys::libuv_beacon(unsafe { (self.api.uv_backend_fd)(self.raw) })
+        sys::libuv_poller(unsafe { (self.api.uv_backend_fd)(self.raw) })
     }
 
     /// Whether it is in a turn, and tells whoever runs it not to sleep before the next.
@@ -86,12 +86,12 @@ impl EventLoop {
     }
 }
 
-/// The lease of a private loop.
+/// The owner of a private loop.
 struct Initialized(Api, Memory);
 
 impl Drop for Initialized {
     fn drop(&mut self) {
-        // SAFETY: the loop is initialized, and each handle held this lease until it was closed.
+        // SAFETY: the loop is initialized, and each handle held this owner until it was closed.
         unsafe { (self.0.uv_loop_close)(self.1.raw()) };
     }
 }
@@ -110,7 +110,7 @@ impl PrivateLoop {
         let raw = memory.raw();
         // SAFETY: the memory has the size that this libuv asked for.
         check(unsafe { (api.uv_loop_init)(raw) })?;
-        // SAFETY: the loop was made just now, and the lease owns it.
+        // SAFETY: the loop was made just now, and the owner owns it.
         let event_loop = unsafe { EventLoop::borrow(api, raw, Initialized(api, memory)) };
         Ok(Self {
             deadline: Some(Timer::new(&event_loop)?),

@@ -301,7 +301,7 @@ mod tests {
     #[test]
     fn a_handle_that_fails_once_it_is_on_the_loop_stays_until_it_is_closed() {
         // SAFETY: the memory is for a timer of this loop.
-        let link = |api: &Api, on, raw| _ = unsafe { (api.uv_timer_init)(on, raw) };
-        assert_eq!(holders_after_failure(link), [1, 0]);
+        let init = |api: &Api, on, raw| _ = unsafe { (api.uv_timer_init)(on, raw) };
+        assert_eq!(holders_after_failure(init), [1, 0]);
     }
 }

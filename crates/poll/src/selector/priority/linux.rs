@@ -1,9 +1,9 @@
 //! Priority events (`POLLPRI`), on an epoll descriptor that any backend can watch.
 //!
-//! They are of two kinds. Urgent data and a GPIO value *stand* until the program has read them. A
-//! change of the mount table is *fleeting*: the kernel shows it to the first poll of the open file
+//! They are of two kinds. Urgent data and a GPIO value *persist* until the program has read them. A
+//! change of the mount table is *transient*: the kernel shows it to the first poll of the open file
 //! and to no other, and that poll may be the host's look at a nested epoll descriptor. But such a
-//! file is always readable, so its wake-up still leaves an edge for reading, which is taken for
+//! file is always readable, so its wake-up still leaves an event for reading, which is taken for
 //! the event.
 
 use std::io;
@@ -24,7 +24,7 @@ pub struct Priority {
     poll: mio::Poll,
     batch: mio::Events,
     file: Foreign,
-    fleeting: bool,
+    transient: bool,
     /// There has been an event that a look at the file would not show as one.
     pending: bool,
 }
@@ -32,14 +32,14 @@ pub struct Priority {
 impl Priority {
     /// Returns `None` for a file that has no notion of waiting, and so never has such an event.
     pub fn open(original: RawFd, keep_mode: bool) -> io::Result<Option<Self>> {
-        // First, because each step below would use up a fleeting event. One that stands outlasts a
-        // second look.
+        // First, because each step below would use up a transient event. One that persists outlasts
+        // a second look.
         let missed = shows_priority(original) && !shows_priority(original);
         let Some(file) = Foreign::open(original, keep_mode)? else {
             return Ok(None);
         };
-        let fleeting = has_fleeting_events(original);
-        let interest = match fleeting {
+        let transient = has_transient_events(original);
+        let interest = match transient {
             true => Interest::PRIORITY | Interest::READABLE,
             false => Interest::PRIORITY,
         };
@@ -50,11 +50,11 @@ impl Priority {
             poll,
             batch: mio::Events::with_capacity(1),
             file,
-            fleeting,
+            transient,
             pending: missed,
         };
-        if fleeting {
-            // The first edge only says that the file is readable, unless it has the bit itself.
+        if transient {
+            // The first event only says that the file is readable, unless it has the bit itself.
             priority.fetch();
             let changed = priority.batch.iter().any(mio::event::Event::is_priority);
             priority.pending |= changed && !shows_priority(original);
@@ -72,19 +72,19 @@ impl Priority {
         self.fetch();
         for event in &self.batch {
             // An error or a hang-up counts once, since no priority event may ever follow it.
-            let is_trouble = (event.is_error() || event.is_read_closed()) && !event.is_priority();
-            self.pending |= self.fleeting || is_trouble;
+            let is_error = (event.is_error() || event.is_read_closed()) && !event.is_priority();
+            self.pending |= self.transient || is_error;
         }
     }
 
-    /// Whether an event stands, or a fleeting one has come since the last call.
+    /// Whether an event persists, or a transient one has come since the last call.
     pub fn take(&mut self) -> bool {
         self.collect();
         mem::take(&mut self.pending) || shows_priority(self.file.descriptor())
     }
 
     fn fetch(&mut self) {
-        // After a failure the edge is still there, and is reported again.
+        // After a failure the event is still there, and is reported again.
         let _ = self.poll.poll(&mut self.batch, Some(Duration::ZERO));
     }
 }
@@ -94,7 +94,7 @@ fn shows_priority(fd: RawFd) -> bool {
 }
 
 /// The mount table, the swap list, sysctls and pressure triggers are on these two file systems.
-fn has_fleeting_events(fd: RawFd) -> bool {
+fn has_transient_events(fd: RawFd) -> bool {
     let mut status = MaybeUninit::<libc::statfs>::zeroed();
     // SAFETY: the pointer is to a whole `statfs`, for which zeroes are valid if the call fails.
     let kind = unsafe {

@@ -50,19 +50,20 @@ pub fn is_locked(descriptor: RawFd) -> bool {
 }
 
 /// For a locked file, a descriptor that remembers it without being a duplicate of it.
-pub fn anchor_if_locked(descriptor: RawFd) -> io::Result<Option<OwnedFd>> {
+pub fn identify_if_locked(descriptor: RawFd) -> io::Result<Option<OwnedFd>> {
     if !is_locked(descriptor) {
         return Ok(None);
     }
     // SAFETY: the call takes no pointer, and the descriptor that it gives is nobody else's.
-    let anchor = unsafe { OwnedFd::from_raw_fd(check(libc::epoll_create1(libc::EPOLL_CLOEXEC))?) };
-    control(&anchor, libc::EPOLL_CTL_ADD, descriptor).map(|()| Some(anchor))
+    let identity =
+        unsafe { OwnedFd::from_raw_fd(check(libc::epoll_create1(libc::EPOLL_CLOEXEC))?) };
+    control(&identity, libc::EPOLL_CTL_ADD, descriptor).map(|()| Some(identity))
 }
 
-/// Whether `descriptor` still names the open file that `anchor` was made for.
-pub fn is_anchored(descriptor: RawFd, anchor: &OwnedFd) -> bool {
+/// Whether `descriptor` still names the open file that `identity` was made for.
+pub fn is_same_file(descriptor: RawFd, identity: &OwnedFd) -> bool {
     // epoll files its entries under the number and the open file together.
-    control(anchor, libc::EPOLL_CTL_MOD, descriptor).is_ok()
+    control(identity, libc::EPOLL_CTL_MOD, descriptor).is_ok()
 }
 
 fn control(epoll: &OwnedFd, operation: libc::c_int, descriptor: RawFd) -> io::Result<()> {

@@ -1,7 +1,7 @@
-//! A private hold on somebody else's descriptor, which is non-blocking meanwhile.
+//! A private reference to somebody else's descriptor, which is non-blocking meanwhile.
 //!
-//! The hold is a duplicate, unless the file has a record lock: closing any duplicate releases all
-//! of the process's locks on the file.
+//! The reference is a duplicate, unless the file has a record lock: closing any duplicate releases
+//! all of the process's locks on the file.
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
@@ -16,19 +16,19 @@ use super::{check, kernel};
 
 type Inode = (libc::dev_t, libc::ino_t);
 
-/// A hold's file, and the number of the private descriptor that it has.
-type Place = (Inode, RawFd);
+/// A record's file, and the number of the private descriptor that it has.
+type RecordKey = (Inode, RawFd);
 
-enum Grip {
+enum FileRef {
     Duplicate(OwnedFd),
     /// The owner's own number, and what tells whether that still names the same open file.
-    Anchored(RawFd, OwnedFd),
+    Original(RawFd, OwnedFd),
 }
 
-impl Grip {
+impl FileRef {
     fn take(original: RawFd) -> io::Result<Self> {
-        if let Some(anchor) = kernel::anchor_if_locked(original)? {
-            return Ok(Self::Anchored(original, anchor));
+        if let Some(identity) = kernel::identify_if_locked(original)? {
+            return Ok(Self::Original(original, identity));
         }
         // SAFETY: the command takes an integer, here the first number above the standard streams.
         let number = check(unsafe { libc::fcntl(original, libc::F_DUPFD_CLOEXEC, 3) })?;
@@ -40,10 +40,10 @@ impl Grip {
     fn set_blocking(&self, blocking: bool) -> io::Result<bool> {
         match self {
             Self::Duplicate(duplicate) => set_blocking(duplicate.as_raw_fd(), blocking),
-            Self::Anchored(number, anchor) if kernel::is_anchored(*number, anchor) => {
+            Self::Original(number, identity) if kernel::is_same_file(*number, identity) => {
                 set_blocking(*number, blocking)
             }
-            Self::Anchored(..) => Ok(false),
+            Self::Original(..) => Ok(false),
         }
     }
 
@@ -53,7 +53,7 @@ impl Grip {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Duty {
+enum Role {
     /// It has no say in the mode.
     KeepsMode,
     /// It needs the file to be non-blocking.
@@ -61,28 +61,28 @@ enum Duty {
     /// It also has to make the open file blocking again.
     RestoresMode,
     /// It has been released, and stays open only for a lock that was taken after it was made.
-    Retired,
+    Released,
 }
 
-struct Hold {
-    grip: Grip,
-    duty: Duty,
+struct Record {
+    file: FileRef,
+    role: Role,
 }
 
-type Ledger = BTreeMap<Place, Hold>;
+type Records = BTreeMap<RecordKey, Record>;
 
 thread_local! {
     // The mode belongs to the open file, which the selectors of one thread can have in common.
     // There is no destructor, because `exit` would run it before `restore_at_exit`.
-    static LEDGER: ManuallyDrop<RefCell<Ledger>> =
-        const { ManuallyDrop::new(RefCell::new(Ledger::new())) };
+    static RECORDS: ManuallyDrop<RefCell<Records>> =
+        const { ManuallyDrop::new(RefCell::new(Records::new())) };
 }
 
 pub struct Foreign {
     descriptor: RawFd,
-    place: Place,
+    key: RecordKey,
     watchable: bool,
-    /// It has to be dropped on the thread whose ledger lists it.
+    /// It has to be dropped on the thread that has its record.
     thread: PhantomData<*const ()>,
 }
 
@@ -93,25 +93,25 @@ impl Foreign {
         if kernel::is_always_ready(original, &status)? {
             return Ok(None);
         }
-        let grip = Grip::take(original)?;
-        let duty = if keep_mode {
-            Duty::KeepsMode
-        } else if grip.set_blocking(false)? {
+        let file = FileRef::take(original)?;
+        let role = if keep_mode {
+            Role::KeepsMode
+        } else if file.set_blocking(false)? {
             static HOOK: Once = Once::new();
             HOOK.call_once(|| kernel::at_exit(restore_at_exit));
-            Duty::RestoresMode
+            Role::RestoresMode
         } else {
-            Duty::NeedsMode
+            Role::NeedsMode
         };
-        let (descriptor, private) = match &grip {
-            Grip::Duplicate(duplicate) => (duplicate.as_raw_fd(), duplicate.as_raw_fd()),
-            Grip::Anchored(number, anchor) => (*number, anchor.as_raw_fd()),
+        let (descriptor, private) = match &file {
+            FileRef::Duplicate(duplicate) => (duplicate.as_raw_fd(), duplicate.as_raw_fd()),
+            FileRef::Original(number, identity) => (*number, identity.as_raw_fd()),
         };
-        let place = ((status.st_dev, status.st_ino), private);
-        LEDGER.with(|ledger| ledger.borrow_mut().insert(place, Hold { grip, duty }));
+        let key = ((status.st_dev, status.st_ino), private);
+        RECORDS.with(|records| records.borrow_mut().insert(key, Record { file, role }));
         Ok(Some(Self {
             descriptor,
-            place,
+            key,
             watchable: kernel::is_watchable(&status),
             thread: PhantomData,
         }))
@@ -124,7 +124,7 @@ impl Foreign {
 
     /// If not, [`descriptor`](Self::descriptor) is the owner's, who may close it at any time.
     pub fn is_duplicate(&self) -> bool {
-        self.descriptor == self.place.1
+        self.descriptor == self.key.1
     }
 
     /// Whether a backend that accepts it can be trusted to report it.
@@ -135,62 +135,66 @@ impl Foreign {
 
 impl Drop for Foreign {
     fn drop(&mut self) {
-        LEDGER.with(|ledger| {
-            let mut ledger = ledger.borrow_mut();
-            release(&mut ledger, self.place);
-            if ledger.is_empty() {
+        RECORDS.with(|records| {
+            let mut records = records.borrow_mut();
+            release(&mut records, self.key);
+            if records.is_empty() {
                 // An emptied map keeps a node, which nothing would free when the thread ends.
-                *ledger = Ledger::new();
+                *records = Records::new();
             }
         });
     }
 }
 
-/// The places of all holds on the same file.
-fn kin((inode, _): Place) -> RangeInclusive<Place> {
+/// The keys of all records of the same file.
+fn same_inode((inode, _): RecordKey) -> RangeInclusive<RecordKey> {
     (inode, 0)..=(inode, RawFd::MAX)
 }
 
-fn release(ledger: &mut Ledger, place: Place) {
-    let Some(Hold { grip, duty }) = ledger.remove(&place) else {
+fn release(records: &mut Records, key: RecordKey) {
+    let Some(Record { file, role }) = records.remove(&key) else {
         return;
     };
-    if duty == Duty::RestoresMode {
-        let _ = grip.set_blocking(true);
+    if role == Role::RestoresMode {
+        let _ = file.set_blocking(true);
         // No portable call tells whether two descriptors share an open file, but one that has just
-        // turned blocking too evidently does. It inherits the duty.
-        let heir = ledger.range_mut(kin(place)).find(|(_, other)| {
-            matches!(other.duty, Duty::NeedsMode | Duty::RestoresMode)
-                && other.grip.set_blocking(false).unwrap_or(false)
+        // turned blocking too evidently does. It takes over the role.
+        let successor = records.range_mut(same_inode(key)).find(|(_, other)| {
+            matches!(other.role, Role::NeedsMode | Role::RestoresMode)
+                && other.file.set_blocking(false).unwrap_or(false)
         });
-        if let Some((_, heir)) = heir {
-            heir.duty = Duty::RestoresMode;
+        if let Some((_, successor)) = successor {
+            successor.role = Role::RestoresMode;
         }
     }
-    let is_watched = (ledger.range(kin(place))).any(|(_, other)| other.duty != Duty::Retired);
-    if is_watched && grip.close_would_unlock() {
-        let duty = Duty::Retired;
-        ledger.insert(place, Hold { grip, duty });
+    let is_watched =
+        (records.range(same_inode(key))).any(|(_, other)| other.role != Role::Released);
+    if is_watched && file.close_would_unlock() {
+        let role = Role::Released;
+        records.insert(key, Record { file, role });
         return;
     }
     // With the last watch they have to go, or the file would outlive its owner's close.
-    let is_due =
-        |hold: &Hold| hold.duty == Duty::Retired && !(is_watched && hold.grip.close_would_unlock());
-    let due = ledger.range(kin(place)).filter(|(_, hold)| is_due(hold));
-    for place in due.map(|(place, _)| *place).collect::<Vec<_>>() {
-        ledger.remove(&place);
+    let is_due = |record: &Record| {
+        record.role == Role::Released && !(is_watched && record.file.close_would_unlock())
+    };
+    let due = records
+        .range(same_inode(key))
+        .filter(|(_, record)| is_due(record));
+    for key in due.map(|(key, _)| *key).collect::<Vec<_>>() {
+        records.remove(&key);
     }
 }
 
 /// `process.exit` runs no clean-up hook on the main thread, and the shell that started the program
 /// would be left with a non-blocking terminal or pipe.
 extern "C" fn restore_at_exit() {
-    LEDGER.with(|ledger| {
-        let Ok(ledger) = ledger.try_borrow() else {
+    RECORDS.with(|records| {
+        let Ok(records) = records.try_borrow() else {
             return;
         };
-        for hold in ledger.values().filter(|it| it.duty == Duty::RestoresMode) {
-            let _ = hold.grip.set_blocking(true);
+        for record in records.values().filter(|it| it.role == Role::RestoresMode) {
+            let _ = record.file.set_blocking(true);
         }
     });
 }

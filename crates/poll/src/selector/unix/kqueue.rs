@@ -5,7 +5,7 @@ use std::os::fd::{OwnedFd, RawFd};
 
 use mio::Interest;
 
-/// A read stops short at urgent data, which mio's filters do not report, and no edge follows.
+/// A read stops short at urgent data, which mio's filters do not report, and no event follows.
 pub const SHORT_READ_DRAINS: bool = false;
 
 /// What to register for reading.
@@ -14,7 +14,7 @@ pub const READ: Interest = Interest::READABLE;
 /// Whether `descriptor` is a file, which has no notion of waiting.
 ///
 /// kqueue would accept one, but unlike `poll(2)` calls it unreadable at its end. It refuses the
-/// null device, which is therefore relayed, and which `select(2)` finds always ready.
+/// null device, which is therefore left to a thread, and which `select(2)` finds always ready.
 pub fn is_always_ready(_descriptor: RawFd, status: &libc::stat) -> io::Result<bool> {
     Ok(matches!(
         status.st_mode & libc::S_IFMT,
@@ -34,12 +34,12 @@ pub fn is_locked(_descriptor: RawFd) -> bool {
 }
 
 /// There is none, given [`is_locked`].
-pub fn anchor_if_locked(_descriptor: RawFd) -> io::Result<Option<OwnedFd>> {
+pub fn identify_if_locked(_descriptor: RawFd) -> io::Result<Option<OwnedFd>> {
     Ok(None)
 }
 
-/// Never asked, given [`anchor_if_locked`].
-pub fn is_anchored(_descriptor: RawFd, _anchor: &OwnedFd) -> bool {
+/// Never asked, given [`identify_if_locked`].
+pub fn is_same_file(_descriptor: RawFd, _identity: &OwnedFd) -> bool {
     false
 }
 

@@ -1,20 +1,20 @@
 //! The selector's Unix half.
 
-mod edge;
 mod foreign;
 #[cfg_attr(target_os = "linux", path = "epoll.rs")]
 #[cfg_attr(not(target_os = "linux"), path = "kqueue.rs")]
 mod kernel;
-mod lookout;
-mod relay;
+mod mio_backend;
+mod select_thread;
+mod waiter;
 
 use std::io;
 use std::os::fd::RawFd;
 
-pub use edge::MioBackend;
 pub use foreign::Foreign;
-pub use lookout::{Beacon, Lookout};
-pub use relay::Relay;
+pub use mio_backend::MioBackend;
+pub use select_thread::SelectThread;
+pub use waiter::{PollerHandle, Waiter};
 
 pub fn not_open() -> io::Error {
     io::Error::from_raw_os_error(libc::EBADF)
@@ -46,9 +46,9 @@ fn check(result: libc::c_int) -> io::Result<libc::c_int> {
     }
 }
 
-/// The beacon of a libuv loop, from its `uv_backend_fd`.
-pub fn libuv_beacon(backend: libc::c_int) -> Option<Beacon> {
-    Some(Beacon(backend))
+/// The poller of a libuv loop, from its `uv_backend_fd`.
+pub fn libuv_poller(backend: libc::c_int) -> Option<PollerHandle> {
+    Some(PollerHandle(backend))
 }
 
 /// Fails where making or turning a new libuv loop would abort the process.

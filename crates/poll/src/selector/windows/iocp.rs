@@ -10,7 +10,7 @@ use std::time::Duration;
 use mio::net::TcpStream;
 use tidepoll_sys::windows::lock;
 
-use crate::selector::mio_events::{Fetcher, NOBODY, interest, token};
+use crate::selector::mio_events::{MioPoller, WAKER_TOKEN, interest, token};
 use crate::selector::{Backend, Capabilities, Event, Events, Key, Ready, Registration};
 
 /// A socket of any kind, dressed as a stream because mio has no `SourceFd` here. It is not closed.
@@ -43,24 +43,24 @@ struct Armed {
 /// A completion port cannot be watched without taking from it, so a helper thread shares it.
 struct Port {
     /// After a wait has failed, mio would panic at the next. So the failure takes its place.
-    fetcher: Mutex<io::Result<Fetcher>>,
+    poller: Mutex<io::Result<MioPoller>>,
     /// What the helper took, until the backend collects it.
     taken: Mutex<Events>,
     waker: Mutex<mio::Waker>,
 }
 
-fn open_port() -> io::Result<(Fetcher, mio::Registry, mio::Waker)> {
-    let fetcher = Fetcher::new()?;
-    let registry = fetcher.poll.registry().try_clone()?;
-    let waker = mio::Waker::new(&registry, NOBODY)?;
-    Ok((fetcher, registry, waker))
+fn open_port() -> io::Result<(MioPoller, mio::Registry, mio::Waker)> {
+    let poller = MioPoller::new()?;
+    let registry = poller.poll.registry().try_clone()?;
+    let waker = mio::Waker::new(&registry, WAKER_TOKEN)?;
+    Ok((poller, registry, waker))
 }
 
-fn wait_on(fetcher: &mut io::Result<Fetcher>, events: &mut Events, timeout: Option<Duration>) {
-    if let Ok(sound) = fetcher
-        && let Err(error) = sound.wait(events, timeout)
+fn wait_on(poller: &mut io::Result<MioPoller>, events: &mut Events, timeout: Option<Duration>) {
+    if let Ok(working) = poller
+        && let Err(error) = working.wait(events, timeout)
     {
-        *fetcher = Err(error);
+        *poller = Err(error);
     }
 }
 
@@ -71,15 +71,15 @@ pub struct MioBackend {
     registry: mio::Registry,
     port: Arc<Port>,
     /// The port has been replaced, and no wait has succeeded since.
-    on_probation: bool,
+    just_replaced: bool,
 }
 
 impl MioBackend {
     /// Opens a completion port.
     pub fn new() -> io::Result<Self> {
-        let (fetcher, registry, waker) = open_port()?;
+        let (poller, registry, waker) = open_port()?;
         let port = Port {
-            fetcher: Mutex::new(Ok(fetcher)),
+            poller: Mutex::new(Ok(poller)),
             taken: Mutex::default(),
             waker: Mutex::new(waker),
         };
@@ -87,7 +87,7 @@ impl MioBackend {
             armed: HashMap::new(),
             registry,
             port: Arc::new(port),
-            on_probation: false,
+            just_replaced: false,
         })
     }
 
@@ -112,16 +112,20 @@ impl MioBackend {
 
     /// Replaces the port whose wait has failed, and wakes every waiter, so that it arms the new one.
     /// One failure can be a passing lack of memory. Only the second in a row is reported.
-    fn recover(&mut self, failed: &mut io::Result<Fetcher>, events: &mut Events) -> io::Result<()> {
-        let (fetcher, registry, waker) = open_port()?;
+    fn recover(
+        &mut self,
+        failed: &mut io::Result<MioPoller>,
+        events: &mut Events,
+    ) -> io::Result<()> {
+        let (poller, registry, waker) = open_port()?;
         events.extend(self.armed.drain().map(|(_, armed)| Event {
             key: armed.key,
             ready: armed.awaited,
         }));
         self.registry = registry;
         *lock(&self.port.waker) = waker;
-        let failure = std::mem::replace(failed, Ok(fetcher)).map(drop);
-        match std::mem::replace(&mut self.on_probation, true) {
+        let failure = std::mem::replace(failed, Ok(poller)).map(drop);
+        match std::mem::replace(&mut self.just_replaced, true) {
             true => failure,
             false => Ok(()),
         }
@@ -170,9 +174,9 @@ impl Backend for MioBackend {
     fn wait(&mut self, events: &mut Events, timeout: Option<Duration>) -> io::Result<()> {
         let port = Arc::clone(&self.port);
         // If the helper is at the port, it takes whatever is there and signals.
-        let fetcher = port.fetcher.try_lock();
+        let poller = port.poller.try_lock();
         self.flush(events)?;
-        let Ok(mut fetcher) = fetcher else {
+        let Ok(mut poller) = poller else {
             return Ok(());
         };
         let first = events.len();
@@ -181,11 +185,11 @@ impl Backend for MioBackend {
         } else {
             Some(Duration::ZERO)
         };
-        wait_on(&mut fetcher, events, timeout);
-        if fetcher.is_err() {
-            return self.recover(&mut fetcher, events);
+        wait_on(&mut poller, events, timeout);
+        if poller.is_err() {
+            return self.recover(&mut poller, events);
         }
-        self.on_probation = false;
+        self.just_replaced = false;
         self.settle(events, first);
         Ok(())
     }
@@ -197,27 +201,27 @@ impl Backend for MioBackend {
         Ok(())
     }
 
-    fn beacon(&self) -> Option<Beacon> {
-        Some(Beacon(Arc::clone(&self.port)))
+    fn poller(&self) -> Option<PollerHandle> {
+        Some(PollerHandle(Arc::clone(&self.port)))
     }
 }
 
 /// A backend's completion port.
 #[derive(Clone)]
-pub struct Beacon(Arc<Port>);
+pub struct PollerHandle(Arc<Port>);
 
-impl Beacon {
+impl PollerHandle {
     /// The descriptor that another event loop can watch, which a completion port does not have.
     pub fn descriptor(&self) -> Option<RawSocket> {
         None
     }
 }
 
-pub struct Lookout(Arc<Port>);
+pub struct Waiter(Arc<Port>);
 
-impl Lookout {
-    pub fn new(beacon: Beacon) -> io::Result<Self> {
-        Ok(Self(beacon.0))
+impl Waiter {
+    pub fn new(poller: PollerHandle) -> io::Result<Self> {
+        Ok(Self(poller.0))
     }
 
     /// Returns when the backend may have something.
@@ -226,9 +230,9 @@ impl Lookout {
             return;
         }
         let mut events = Events::new();
-        // A failure counts as a sighting, and the backend's own wait then deals with it.
-        let mut fetcher = lock(&self.0.fetcher);
-        wait_on(&mut fetcher, &mut events, None);
+        // A failure counts as readiness, and the backend's own wait then deals with it.
+        let mut poller = lock(&self.0.poller);
+        wait_on(&mut poller, &mut events, None);
         // The port is still held, so the backend settles these before mio waits again.
         lock(&self.0.taken).append(&mut events);
     }
@@ -247,7 +251,7 @@ mod tests {
     use super::*;
     use tidepoll_sys::fd::stream_pair;
 
-    const PATIENCE: Option<Duration> = Some(Duration::from_secs(10));
+    const TIMEOUT: Option<Duration> = Some(Duration::from_secs(10));
 
     fn registration(socket: &impl AsRawSocket) -> Registration {
         Registration {
@@ -259,13 +263,13 @@ mod tests {
 
     fn next(backend: &mut MioBackend) -> Ready {
         let mut events = Events::new();
-        backend.wait(&mut events, PATIENCE).unwrap();
+        backend.wait(&mut events, TIMEOUT).unwrap();
         assert_eq!(events.len(), 1);
         events[0].ready
     }
 
     fn fail(backend: &MioBackend) {
-        *lock(&backend.port.fetcher) = Err(io::ErrorKind::OutOfMemory.into());
+        *lock(&backend.port.poller) = Err(io::ErrorKind::OutOfMemory.into());
     }
 
     #[test]
@@ -284,14 +288,14 @@ mod tests {
     fn a_failed_wait_wakes_its_waiters_and_the_next_one_works() {
         let [near, mut far] = stream_pair().unwrap();
         let mut backend = MioBackend::new().unwrap();
-        let lookout = Lookout::new(backend.beacon().unwrap()).unwrap();
+        let waiter = Waiter::new(backend.poller().unwrap()).unwrap();
         backend.arm(registration(&near), Ready::READ).unwrap();
         fail(&backend);
-        lookout.wait();
+        waiter.wait();
         assert_eq!(next(&mut backend), Ready::READ);
 
-        lookout.interrupt();
-        lookout.wait();
+        waiter.interrupt();
+        waiter.wait();
         backend.arm(registration(&near), Ready::READ).unwrap();
         far.write_all(b"x").unwrap();
         assert_eq!(next(&mut backend), Ready::READ);
@@ -301,9 +305,9 @@ mod tests {
     fn the_second_failure_in_a_row_is_reported() {
         let (mut backend, mut events) = (MioBackend::new().unwrap(), Events::new());
         fail(&backend);
-        backend.wait(&mut events, PATIENCE).unwrap();
+        backend.wait(&mut events, TIMEOUT).unwrap();
         fail(&backend);
-        let error = backend.wait(&mut events, PATIENCE).unwrap_err();
+        let error = backend.wait(&mut events, TIMEOUT).unwrap_err();
         assert_eq!(error.kind(), io::ErrorKind::OutOfMemory);
     }
 }

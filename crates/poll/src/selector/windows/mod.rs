@@ -7,7 +7,7 @@ use std::os::windows::io::RawSocket;
 use std::{io, ptr};
 
 pub use foreign::Foreign;
-pub use iocp::{Beacon, Lookout, MioBackend};
+pub use iocp::{MioBackend, PollerHandle, Waiter};
 use windows_sys::Win32::Networking::WinSock::{
     FD_SET, TIMEVAL, WSAEBADF, WSAEMFILE, closesocket, select,
 };
@@ -35,10 +35,10 @@ pub unsafe fn close(socket: RawSocket) {
     unsafe { closesocket(socket as usize) };
 }
 
-/// Windows has no second way to wait, so there is never a relay.
-pub enum Relay {}
+/// Windows has no second way to wait, so there is never such a thread.
+pub enum SelectThread {}
 
-impl Relay {
+impl SelectThread {
     pub fn start(_device: Foreign) -> io::Result<Self> {
         Err(io::ErrorKind::Unsupported.into())
     }
@@ -57,7 +57,7 @@ impl Relay {
 }
 
 /// libuv does not give out a loop's completion port.
-pub fn libuv_beacon(_backend: i32) -> Option<Beacon> {
+pub fn libuv_poller(_backend: i32) -> Option<PollerHandle> {
     None
 }
 
@@ -70,7 +70,7 @@ pub fn check_libuv_can_run() -> io::Result<()> {
 pub const LIBUV_HIDES_FAILED_CONNECT: bool = true;
 
 /// Unlike `SO_ERROR`, this leaves the cause for the socket's owner to take. Urgent data passes for
-/// a failure, which costs a spurious report.
+/// a failure, which costs a spurious event.
 pub fn connect_has_failed(socket: RawSocket) -> bool {
     let mut failed = FD_SET {
         fd_count: 1,

@@ -13,10 +13,10 @@ use self::operations::Operations;
 use self::polls::Polls;
 use self::ring::{Request, Ring};
 use super::{Completer, Operation};
-use crate::selector::{Backend, Beacon, Capabilities, Events, Ready, Registration};
+use crate::selector::{Backend, Capabilities, Events, PollerHandle, Ready, Registration};
 
 /// How long a closing ring waits for its operations before it cancels them once more.
-const PATIENCE: Duration = Duration::from_millis(10);
+const CANCEL_TIMEOUT: Duration = Duration::from_millis(10);
 
 /// Sets up a ring, which only the calling thread may use. A kernel before 6.0 gives `EINVAL`.
 pub fn open() -> io::Result<Box<dyn Backend>> {
@@ -45,7 +45,7 @@ impl Uring {
                         self.operations.complete(number, completion.result)
                     }
                     Request::Cancel => self.operations.cancel_missed(&mut self.ring),
-                    Request::Reminder => self.operations.cancel_again(&mut self.ring),
+                    Request::CancelTimer => self.operations.cancel_again(&mut self.ring),
                 }
             }
             if !self.ring.refill()? {
@@ -89,12 +89,12 @@ impl Backend for Uring {
     }
 
     fn flush(&mut self, _events: &mut Events) -> io::Result<()> {
-        // What completes at once stays in the completion queue, where the beacon shows it.
+        // What completes at once stays in the completion queue, which makes the ring readable.
         self.ring.submit()
     }
 
-    fn beacon(&self) -> Option<Beacon> {
-        Some(Beacon(self.ring.descriptor()))
+    fn poller(&self) -> Option<PollerHandle> {
+        Some(PollerHandle(self.ring.descriptor()))
     }
 
     fn completer(&mut self) -> Option<&mut dyn Completer> {
@@ -133,7 +133,7 @@ impl Drop for Uring {
             self.ring.cancel_all();
             let timeout = match self.operations.in_flight() {
                 0 => Duration::ZERO,
-                _ => PATIENCE,
+                _ => CANCEL_TIMEOUT,
             };
             let entered = self.ring.enter(Some(timeout));
             let reaped = self.reap(&mut Events::new());

@@ -21,7 +21,7 @@ static CANCEL_AGAIN_AFTER: Timespec = Timespec::new().nsec(2_000_000);
 
 /// What a successful operation leaves behind.
 #[derive(Clone, Copy, PartialEq)]
-enum Yield {
+enum Output {
     Count,
     Bytes,
     Descriptor,
@@ -38,7 +38,7 @@ enum Stage {
 struct Record {
     /// Moving it leaves its heap memory in place.
     buffer: Vec<u8>,
-    yields: Yield,
+    output: Output,
     stage: Stage,
 }
 
@@ -49,7 +49,7 @@ pub struct Operations {
     in_flight: usize,
     /// Those in flight that have been asked to end.
     canceling: BTreeSet<u32>,
-    has_reminder: bool,
+    has_cancel_timer: bool,
 }
 
 impl Operations {
@@ -82,15 +82,15 @@ impl Operations {
     /// A cancel misses an operation that a kernel thread is working on. If that thread finds the
     /// descriptor not ready, it leaves the operation waiting for good, so the cancel is repeated.
     pub fn cancel_missed(&mut self, ring: &mut Ring) {
-        if !self.canceling.is_empty() && !mem::replace(&mut self.has_reminder, true) {
+        if !self.canceling.is_empty() && !mem::replace(&mut self.has_cancel_timer, true) {
             let timer = opcode::Timeout::new(&CANCEL_AGAIN_AFTER).build();
             // SAFETY: the entry points to a static.
-            unsafe { ring.push(Request::Reminder, timer) };
+            unsafe { ring.push(Request::CancelTimer, timer) };
         }
     }
 
     pub fn cancel_again(&mut self, ring: &mut Ring) {
-        self.has_reminder = false;
+        self.has_cancel_timer = false;
         for &number in &self.canceling {
             ring.cancel(Request::Operation(number));
         }
@@ -98,7 +98,7 @@ impl Operations {
 
     pub fn complete(&mut self, number: u32, result: i32) {
         let record = &mut self.records[number as usize];
-        if record.yields == Yield::Bytes && result > 0 {
+        if record.output == Output::Bytes && result > 0 {
             // SAFETY: the kernel has written this many bytes, and no more than it was asked for.
             unsafe {
                 record
@@ -115,7 +115,7 @@ impl Operations {
     pub fn next_completion(&mut self) -> Option<(u32, i32)> {
         let (number, result) = self.completions.pop_front()?;
         let record = &mut self.records[number as usize];
-        if record.yields == Yield::Bytes && result > 0 {
+        if record.output == Output::Bytes && result > 0 {
             record.stage = Stage::Reported;
         } else {
             self.records.remove(number as usize);
@@ -141,7 +141,7 @@ impl Drop for Operations {
             match record.stage {
                 // The ring failed before it could be drained, and the kernel may yet write here.
                 Stage::InFlight => mem::forget(record.buffer),
-                Stage::Complete(socket @ 0..) if record.yields == Yield::Descriptor => {
+                Stage::Complete(socket @ 0..) if record.output == Output::Descriptor => {
                     // SAFETY: the kernel made it for this operation, and nobody has heard of it.
                     drop(unsafe { OwnedFd::from_raw_fd(socket) });
                 }
@@ -152,15 +152,15 @@ impl Drop for Operations {
 }
 
 fn prepare(fd: Fd, operation: Operation) -> (Record, squeue::Entry) {
-    let (mut buffer, length, yields) = match operation {
-        Operation::Accept => (Vec::new(), 0, Yield::Descriptor),
+    let (mut buffer, length, output) = match operation {
+        Operation::Accept => (Vec::new(), 0, Output::Descriptor),
         Operation::Receive(length) | Operation::Read(length, _) => {
             let length = length.min(MAX_TRANSFER);
-            (Vec::with_capacity(length), length, Yield::Bytes)
+            (Vec::with_capacity(length), length, Output::Bytes)
         }
         Operation::Send(bytes) | Operation::Write(bytes, _) => {
             let length = bytes.len().min(MAX_TRANSFER);
-            (bytes[..length].to_vec(), length, Yield::Count)
+            (bytes[..length].to_vec(), length, Output::Count)
         }
     };
     let (data, length) = (buffer.as_mut_ptr(), length as u32);
@@ -183,7 +183,7 @@ fn prepare(fd: Fd, operation: Operation) -> (Record, squeue::Entry) {
     };
     let record = Record {
         buffer,
-        yields,
+        output,
         stage: Stage::InFlight,
     };
     (record, entry)

@@ -4,7 +4,7 @@
 //! needs no second one to confirm it. A multishot request could not promise that: it repeats the
 //! mask of each wake-up, and a socket's mask does not tell urgent data from any other.
 //!
-//! Writing takes a multishot request, which is canceled at its first report. The kernel adds
+//! Writing takes a multishot request, which is canceled at its first event. The kernel adds
 //! `POLLRDHUP` to every request, so on a full socket whose peer has stopped sending, a one-shot
 //! request would complete at once, every time.
 

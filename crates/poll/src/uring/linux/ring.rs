@@ -27,7 +27,7 @@ pub enum Request {
     Operation(u32),
     /// Only one that found nothing to cancel has a completion.
     Cancel,
-    Reminder,
+    CancelTimer,
 }
 
 impl Request {
@@ -36,7 +36,7 @@ impl Request {
             Self::Poll(index) => u64::from(index),
             Self::Operation(number) => 1 << 32 | u64::from(number),
             Self::Cancel => 2 << 32,
-            Self::Reminder => 3 << 32,
+            Self::CancelTimer => 3 << 32,
         }
     }
 
@@ -45,7 +45,7 @@ impl Request {
             0 => Self::Poll(bits as u32),
             1 => Self::Operation(bits as u32),
             2 => Self::Cancel,
-            _ => Self::Reminder,
+            _ => Self::CancelTimer,
         }
     }
 }

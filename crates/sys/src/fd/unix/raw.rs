@@ -52,7 +52,7 @@ pub fn read(fd: RawFd, buffer: &mut [u8]) -> io::Result<usize> {
         // Told not to wait, a file does not wait for its disk either, and no event would follow.
         Kind::File => call::read(fd, buffer),
         kind => kind.settle_read(fd, first, || {
-            Access::new(fd, kind, Sharing::Lent).read(buffer)
+            Access::new(fd, kind, Sharing::Borrowed).read(buffer)
         }),
     }
 }

@@ -22,7 +22,7 @@ pub enum Sharing {
     /// Nobody, and it is non-blocking.
     Private,
     /// Its owner has handed it over to be made non-blocking, but others may undo that.
-    Lent,
+    Borrowed,
     /// It is a standard stream. `O_NONBLOCK` there would break the reads and writes of the rest of
     /// the pipeline, and a killed process could never take it back.
     Inherited,
@@ -62,7 +62,7 @@ impl Access {
         if let Some(result) = self.now(|| call::read_now(fd, buffer)) {
             return result;
         }
-        if self.sharing == Sharing::Lent {
+        if self.sharing == Sharing::Borrowed {
             return without_blocking(fd, Direction::Read, || call::read(fd, buffer));
         }
         require_ready(fd, Direction::Read).and_then(|()| call::read(fd, buffer))
@@ -84,7 +84,7 @@ impl Access {
         if let Some(result) = self.now(|| call::write_now(fd, bytes)) {
             return result;
         }
-        if self.sharing == Sharing::Lent {
+        if self.sharing == Sharing::Borrowed {
             return without_blocking(fd, Direction::Write, || call::write(fd, bytes));
         }
         require_ready(fd, Direction::Write)?;

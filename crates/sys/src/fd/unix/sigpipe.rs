@@ -14,12 +14,16 @@ pub fn suppress(fd: RawFd, write: impl FnOnce() -> io::Result<usize>) -> io::Res
         libc::sigaction(libc::SIGPIPE, ptr::null(), &mut action);
         action.sa_sigaction == libc::SIG_DFL
     };
-    if fatal { shielded(fd, write) } else { write() }
+    if fatal {
+        without_sigpipe(fd, write)
+    } else {
+        write()
+    }
 }
 
 /// The signal goes to the writing thread, so that thread can hold it back and discard it.
 #[cfg(not(target_vendor = "apple"))]
-fn shielded(_: RawFd, write: impl FnOnce() -> io::Result<usize>) -> io::Result<usize> {
+fn without_sigpipe(_: RawFd, write: impl FnOnce() -> io::Result<usize>) -> io::Result<usize> {
     // SAFETY: zeroes are valid for these structures, and each pointer is to a live local.
     unsafe {
         let mut only_sigpipe: libc::sigset_t = mem::zeroed();
@@ -38,7 +42,7 @@ fn shielded(_: RawFd, write: impl FnOnce() -> io::Result<usize>) -> io::Result<u
 
 /// The signal goes to the whole process here, but a descriptor can opt out of it.
 #[cfg(target_vendor = "apple")]
-fn shielded(fd: RawFd, write: impl FnOnce() -> io::Result<usize>) -> io::Result<usize> {
+fn without_sigpipe(fd: RawFd, write: impl FnOnce() -> io::Result<usize>) -> io::Result<usize> {
     const F_SETNOSIGPIPE: libc::c_int = 73;
     // SAFETY: the call touches no memory. If `fd` is bad, the write says so.
     unsafe { libc::fcntl(fd, F_SETNOSIGPIPE, 1) };

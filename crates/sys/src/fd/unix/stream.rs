@@ -24,7 +24,7 @@ pub struct Stream {
     /// A standard stream that has been opened anew. Only this one knows whether a FIFO has had a
     /// writer before, and closing it would drop the process's locks on the file.
     original: Option<OwnedFd>,
-    has_bell: bool,
+    has_waker: bool,
     keeps_bounds: bool,
     has_had_input: bool,
     messages: Messages,
@@ -73,7 +73,7 @@ impl Stream {
 
     /// A stream on somebody else's descriptor, which has to stay open for as long as the stream.
     pub fn borrow(fd: RawFd) -> io::Result<Self> {
-        Self::new(fd, Sharing::Lent)
+        Self::new(fd, Sharing::Borrowed)
     }
 
     /// A stream that closes `fd`, which must have no other owner. A failure leaves it open.
@@ -100,7 +100,7 @@ impl Stream {
     fn sharing(owned: Arc<OwnedFd>, sharing: Sharing) -> io::Result<Self> {
         let mut stream = Self::new(owned.as_raw_fd(), sharing)?;
         // A polling system would make the open file non-blocking.
-        stream.has_bell =
+        stream.has_waker =
             stream.access.sharing == Sharing::Inherited || !ready::POLLER_SEES_DEVICES;
         stream.owned = Some(owned);
         Ok(stream)
@@ -113,7 +113,7 @@ impl Stream {
             access: Access::new(fd, kind, sharing),
             owned: None,
             original: None,
-            has_bell: false,
+            has_waker: false,
             keeps_bounds: kind.keeps_bounds(fd)?,
             has_had_input: false,
             messages: Messages::default(),
@@ -163,8 +163,8 @@ impl Stream {
         if kind == Kind::Pipe && self.has_had_input {
             return first;
         }
-        let witness = self.original.as_ref().map_or(fd, AsRawFd::as_raw_fd);
-        kind.settle_read(witness, first, || self.access.read(buffer))
+        let original = self.original.as_ref().map_or(fd, AsRawFd::as_raw_fd);
+        kind.settle_read(original, first, || self.access.read(buffer))
     }
 
     /// Writes once.
@@ -175,7 +175,7 @@ impl Stream {
         let result = match kind.settle_write(fd, self.access.write(bytes)) {
             // A terminal that has hung up is a reader that has gone. Whoever lent a descriptor
             // gets the code that a write of their own would.
-            Err(error) if kind.is_hang_up(&error) && sharing != Sharing::Lent => {
+            Err(error) if kind.is_hang_up(&error) && sharing != Sharing::Borrowed => {
                 Err(io::Error::from_raw_os_error(libc::EPIPE))
             }
             result => result,
@@ -211,22 +211,22 @@ impl Stream {
     /// Says that nobody waits for the read that would have blocked.
     pub fn withdraw(&mut self) {}
 
-    /// Whether the descriptors to wait on are bells, which become readable for either direction.
-    pub fn has_bell(&self) -> bool {
-        self.has_bell
+    /// Whether the descriptors to wait on are wakers, which become readable for either direction.
+    pub fn has_waker(&self) -> bool {
+        self.has_waker
     }
 
     /// The descriptor to wait on when a transfer in `direction` would block.
     pub fn wait_descriptor(&mut self, direction: Direction) -> io::Result<RawFd> {
-        match self.has_bell() {
-            true => Ok(self.watcher(direction)?.bell()),
+        match self.has_waker() {
+            true => Ok(self.watcher(direction)?.wait_descriptor()),
             false => Ok(self.access.fd),
         }
     }
 
     fn watch_if_blocked(&mut self, way: Direction, result: io::Result<usize>) -> io::Result<usize> {
         let blocked = matches!(&result, Err(error) if error.kind() == io::ErrorKind::WouldBlock);
-        if blocked && self.has_bell() {
+        if blocked && self.has_waker() {
             self.watcher(way)?.ask()?;
         }
         result

@@ -12,9 +12,9 @@ use std::thread::{self, JoinHandle};
 use super::{call, raw, ready};
 use crate::fd::Direction;
 
-/// Answers each byte sent through the bell with one byte, once the file is ready.
+/// Answers each byte sent through the waker with one byte, once the file is ready.
 pub struct Watcher {
-    bell: UnixStream,
+    waker: UnixStream,
     asked: bool,
     thread: Option<JoinHandle<io::Result<()>>>,
 }
@@ -22,14 +22,14 @@ pub struct Watcher {
 impl Watcher {
     /// `fd` has to stay open until the watcher is dropped.
     pub fn start(fd: RawFd, direction: Direction) -> io::Result<Self> {
-        let (bell, far_end) = UnixStream::pair()?;
-        bell.set_nonblocking(true)?;
+        let (waker, far_end) = UnixStream::pair()?;
+        waker.set_nonblocking(true)?;
         let thread = thread::Builder::new()
             .name("tidepoll-watch".into())
             .spawn(move || {
                 let far_end = far_end.as_raw_fd();
                 while call::read(far_end, &mut [0])? > 0 {
-                    // No byte comes while one is unanswered, so a readable bell was shut down.
+                    // No byte comes while one is unanswered, so a readable waker was shut down.
                     let interests = [(fd, direction), (far_end, Direction::Read)];
                     ready::any(interests, true)?;
                     raw::write(far_end, &[0])?;
@@ -37,20 +37,20 @@ impl Watcher {
                 Ok(())
             })?;
         Ok(Self {
-            bell,
+            waker,
             asked: false,
             thread: Some(thread),
         })
     }
 
-    pub fn bell(&self) -> RawFd {
-        self.bell.as_raw_fd()
+    pub fn wait_descriptor(&self) -> RawFd {
+        self.waker.as_raw_fd()
     }
 
-    /// Makes the bell readable once the file is ready. Call it after a transfer that would block.
+    /// Makes the waker readable once the file is ready. Call it after a transfer that would block.
     pub fn ask(&mut self) -> io::Result<()> {
         if self.asked {
-            match call::read(self.bell(), &mut [0]) {
+            match call::read(self.wait_descriptor(), &mut [0]) {
                 // The answer to the last question is still to come, and serves for this one.
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => return Ok(()),
                 Err(error) => return Err(error),
@@ -58,14 +58,14 @@ impl Watcher {
                 Ok(_) => self.asked = false,
             }
         }
-        raw::write(self.bell(), &[0])?;
+        raw::write(self.wait_descriptor(), &[0])?;
         self.asked = true;
         Ok(())
     }
 
     /// Ends the thread, and gives the error that it had failed with.
     fn stop(&mut self) -> Option<io::Error> {
-        let _ = self.bell.shutdown(Shutdown::Write);
+        let _ = self.waker.shutdown(Shutdown::Write);
         self.thread.take()?.join().ok()?.err()
     }
 }

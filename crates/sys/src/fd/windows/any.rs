@@ -111,9 +111,9 @@ impl Stream {
         }
     }
 
-    /// Whether the descriptors to wait on are bells, which become readable for either direction.
-    pub fn has_bell(&self) -> bool {
-        matches!(&self.0, Inner::Handle(handle) if handle.has_bell())
+    /// Whether the descriptors to wait on are wakers, which become readable for either direction.
+    pub fn has_waker(&self) -> bool {
+        matches!(&self.0, Inner::Handle(handle) if handle.has_waker())
     }
 
     /// The socket to wait on when a transfer in `direction` would block.

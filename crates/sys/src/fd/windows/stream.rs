@@ -9,10 +9,10 @@ use std::sync::Arc;
 use windows_sys::Win32::Foundation::ERROR_OPERATION_ABORTED;
 
 use super::device::Device;
-use super::relay::{Relay, Transfer};
+use super::io_thread::{IoThread, Transfer};
 use crate::fd::{Direction, Serial, Stdio};
 
-/// The most that is in a relay's hands at one time.
+/// The most that is handed to a thread at one time.
 const MAX_TRANSFER: usize = 64 * 1024;
 
 enum Source {
@@ -24,9 +24,9 @@ enum Source {
 /// A byte stream that never blocks. Dropping it closes its handles and ends its threads.
 pub struct Stream {
     /// By direction, started at need.
-    relays: [Option<Relay>; 2],
+    threads: [Option<IoThread>; 2],
     source: Source,
-    /// What a relay has read and no caller has taken yet.
+    /// What the thread has read and no caller has taken yet.
     received: VecDeque<u8>,
     /// Whether an aborted read can be this stream's own doing.
     withdrawn: bool,
@@ -51,7 +51,7 @@ impl Stream {
 
     fn new(source: Source) -> Self {
         Self {
-            relays: [None, None],
+            threads: [None, None],
             source,
             received: VecDeque::new(),
             withdrawn: false,
@@ -70,13 +70,13 @@ impl Stream {
     pub fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         if self.received.is_empty() {
             let withdrawn = self.withdrawn;
-            let relay = self.relay(Direction::Read)?;
-            let collected = match relay.collect() {
+            let thread = self.thread(Direction::Read)?;
+            let collected = match thread.collect() {
                 Err(error) if withdrawn && is_aborted(&error) => None,
                 collected => collected?,
             };
             let Some(bytes) = collected else {
-                relay.submit(vec![0; MAX_TRANSFER])?;
+                thread.submit(vec![0; MAX_TRANSFER])?;
                 return Err(io::ErrorKind::WouldBlock.into());
             };
             self.received = bytes.into();
@@ -88,13 +88,13 @@ impl Stream {
     pub fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.flush()?;
         let taken = &bytes[..bytes.len().min(MAX_TRANSFER)];
-        self.relay(Direction::Write)?.submit(taken.to_vec())?;
+        self.thread(Direction::Write)?.submit(taken.to_vec())?;
         Ok(taken.len())
     }
 
     /// Succeeds once the system has all that `write` has taken.
     pub fn flush(&mut self) -> io::Result<()> {
-        self.relay(Direction::Write)?.collect().map(drop)
+        self.thread(Direction::Write)?.collect().map(drop)
     }
 
     /// Says that nobody waits for the read that would have blocked.
@@ -102,38 +102,38 @@ impl Stream {
     /// A read that is left pending on a piped standard input holds up every other call on it, also
     /// in a child that inherits it. A console's is left alone: it holds the line typed so far.
     pub fn withdraw(&mut self) {
-        if let (Source::Stdio(_), Some(relay)) =
-            (&self.source, &self.relays[Direction::Read as usize])
+        if let (Source::Stdio(_), Some(thread)) =
+            (&self.source, &self.threads[Direction::Read as usize])
             && !io::stdin().is_terminal()
         {
             self.withdrawn = true;
-            relay.interrupt();
+            thread.interrupt();
         }
     }
 
-    /// Whether the descriptors to wait on are bells, which become readable for either direction.
-    pub fn has_bell(&self) -> bool {
+    /// Whether the descriptors to wait on are wakers, which become readable for either direction.
+    pub fn has_waker(&self) -> bool {
         true
     }
 
     /// The socket to wait on when a transfer in `direction` would block.
     pub fn wait_descriptor(&mut self, direction: Direction) -> io::Result<RawSocket> {
-        Ok(self.relay(direction)?.bell())
+        Ok(self.thread(direction)?.wait_descriptor())
     }
 
-    fn relay(&mut self, direction: Direction) -> io::Result<&mut Relay> {
-        match &mut self.relays[direction as usize] {
-            Some(relay) => Ok(relay),
-            empty => Ok(empty.insert(self.source.start_relay(direction)?)),
+    fn thread(&mut self, direction: Direction) -> io::Result<&mut IoThread> {
+        match &mut self.threads[direction as usize] {
+            Some(thread) => Ok(thread),
+            empty => Ok(empty.insert(self.source.start_thread(direction)?)),
         }
     }
 }
 
 impl Source {
-    fn start_relay(&self, direction: Direction) -> io::Result<Relay> {
+    fn start_thread(&self, direction: Direction) -> io::Result<IoThread> {
         let device = match self {
             Self::Stdio(which) => {
-                return Relay::start(stdio_transfer(*which, direction)?, Box::new(|| {}));
+                return IoThread::start(stdio_transfer(*which, direction)?, Box::new(|| {}));
             }
             Self::Device(device) => device,
         };
@@ -145,7 +145,7 @@ impl Source {
                 Box::new(move |bytes: &mut Vec<u8>| worker.write_all(bytes, &mut position))
             }
         };
-        Relay::start(transfer, Box::new(move || canceler.cancel()))
+        IoThread::start(transfer, Box::new(move || canceler.cancel()))
     }
 }
 

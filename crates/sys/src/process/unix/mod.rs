@@ -1,7 +1,7 @@
 //! Children on Linux, macOS and FreeBSD.
 
-mod bell;
-mod fresh;
+mod exit;
+mod pre_exec;
 mod pty;
 
 use std::fs::File;
@@ -10,14 +10,14 @@ use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{self, Stdio};
 use std::{io, thread};
 
-use super::{Command, Ends, Exit, Route, Size, Wiring};
+use super::{Command, Ends, Exit, Route, Size, StdioConfig};
 
 /// A process that was started here. Dropping it kills and reaps one that still runs.
 pub struct Child {
     pid: libc::pid_t,
     /// `None` once it is reaped, when its number may be another's.
     running: Option<process::Child>,
-    bell: Option<OwnedFd>,
+    exit: Option<OwnedFd>,
     /// The child's side of its terminal. While it is open the terminal does not end, so a child
     /// that has closed its standard streams can still prompt through `/dev/tty`.
     terminal: Option<File>,
@@ -32,13 +32,13 @@ impl Child {
         if let Some(directory) = &command.directory {
             launch.current_dir(directory);
         }
-        let (master, terminal) = match command.wiring {
-            Wiring::Apart(routes) => {
+        let (master, terminal) = match command.stdio_config {
+            StdioConfig::Separate(routes) => {
                 let [input, output, error] = routes.map(stdio);
                 launch.stdin(input).stdout(output).stderr(error);
                 (None, None)
             }
-            Wiring::Terminal(size) => {
+            StdioConfig::Terminal(size) => {
                 let (master, slave) = pty::open(size)?;
                 launch.stdin(slave.try_clone()?);
                 launch.stdout(slave.try_clone()?).stderr(slave.try_clone()?);
@@ -46,9 +46,9 @@ impl Child {
             }
         };
         // SAFETY: the hook makes only calls that are allowed between `fork` and `exec`.
-        unsafe { launch.pre_exec(fresh::hook(command.wiring)) };
-        let mut running = fresh::with_signals_blocked(|| launch.spawn())?;
-        // Its copies of the terminal make room for the bell in a full table of descriptors.
+        unsafe { launch.pre_exec(pre_exec::hook(command.stdio_config)) };
+        let mut running = pre_exec::with_signals_blocked(|| launch.spawn())?;
+        // Its copies of the terminal make room for `exit` in a full table of descriptors.
         drop(launch);
         let ends = [
             running.stdin.take().map(file),
@@ -58,10 +58,10 @@ impl Child {
         let mut child = Self {
             pid: running.id().cast_signed(),
             running: Some(running),
-            bell: None,
+            exit: None,
             terminal,
         };
-        child.bell = Some(bell::of(child.pid)?);
+        child.exit = Some(exit::descriptor(child.pid)?);
         Ok((child, ends))
     }
 
@@ -71,8 +71,8 @@ impl Child {
     }
 
     /// What becomes readable, and stays so, when the process has ended.
-    pub fn bell(&self) -> RawFd {
-        self.bell.as_ref().map_or(-1, AsRawFd::as_raw_fd)
+    pub fn wait_descriptor(&self) -> RawFd {
+        self.exit.as_ref().map_or(-1, AsRawFd::as_raw_fd)
     }
 
     /// How the process ended, or `WouldBlock` while it runs. It tells only once.

@@ -17,7 +17,7 @@ use windows_sys::Win32::System::Threading::{
 };
 
 use self::console::Console;
-use super::{Command, Ends, Exit, Size, Wiring};
+use super::{Command, Ends, Exit, Size, StdioConfig};
 use crate::fd::{pin_module, stream_pair};
 use crate::windows::check;
 
@@ -30,20 +30,20 @@ const SIGKILL: i32 = 9;
 pub struct Child {
     process: Arc<OwnedHandle>,
     console: Option<Arc<Console>>,
-    bell: TcpStream,
+    exit: TcpStream,
     killed_by: Option<i32>,
 }
 
 impl Child {
     /// Starts `command`. It fails if the program could not be executed.
     pub fn spawn(command: &Command) -> io::Result<(Self, Ends)> {
-        let [bell, far_end] = stream_pair()?;
-        let (process, console, ends) = match command.wiring {
-            Wiring::Apart(routes) => {
+        let [exit, far_end] = stream_pair()?;
+        let (process, console, ends) = match command.stdio_config {
+            StdioConfig::Separate(routes) => {
                 let (theirs, ours) = pipes::standard_streams(routes)?;
                 (launch::with_handles(command, &theirs)?, None, ours)
             }
-            Wiring::Terminal(size) => {
+            StdioConfig::Terminal(size) => {
                 // After a failure `ours` is dropped first, so the console waits for no reader.
                 let (console, ours) = Console::open(size)?;
                 let process = launch::on_console(command, console.handle())?;
@@ -53,7 +53,7 @@ impl Child {
         let child = Self {
             process: Arc::new(process),
             console,
-            bell,
+            exit,
             killed_by: None,
         };
         let (process, console) = (Arc::clone(&child.process), child.console.clone());
@@ -78,8 +78,8 @@ impl Child {
     }
 
     /// What becomes readable, and stays so, when the process has ended.
-    pub fn bell(&self) -> RawSocket {
-        self.bell.as_raw_socket()
+    pub fn wait_descriptor(&self) -> RawSocket {
+        self.exit.as_raw_socket()
     }
 
     /// How the process ended, or `WouldBlock` while it runs.

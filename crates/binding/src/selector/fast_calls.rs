@@ -12,16 +12,16 @@ use napi::sys::{napi_callback_info, napi_env, napi_value};
 use super::Selector;
 use crate::plain;
 
-/// Puts the shortcuts to `selector` on `object`.
+/// Puts the fast methods of `selector` on `object`.
 pub fn install(env: napi_env, object: napi_value, selector: &Selector) -> io::Result<()> {
-    let shortcuts: [(_, plain::Callback); 5] = [
+    let fast_calls: [(_, plain::Callback); 5] = [
         (c"arm", arm),
         (c"deregister", deregister),
         (c"poll", poll),
         (c"register", register),
         (c"watch", watch),
     ];
-    plain::install(env, object, selector, &shortcuts)
+    plain::install(env, object, selector, &fast_calls)
 }
 
 unsafe extern "C" fn arm(env: napi_env, info: napi_callback_info) -> napi_value {

@@ -9,26 +9,26 @@ use super::check;
 
 /// A descriptor that is readable while its backend has something.
 #[derive(Clone, Copy, Debug)]
-pub struct Beacon(pub RawFd);
+pub struct PollerHandle(pub RawFd);
 
-impl Beacon {
+impl PollerHandle {
     /// The descriptor that another event loop can watch.
     pub fn descriptor(&self) -> Option<RawFd> {
         Some(self.0)
     }
 }
 
-pub struct Lookout {
-    beacon: Beacon,
+pub struct Waiter {
+    poller: PollerHandle,
     interrupted: PipeReader,
     interrupter: PipeWriter,
 }
 
-impl Lookout {
-    pub fn new(beacon: Beacon) -> io::Result<Self> {
+impl Waiter {
+    pub fn new(poller: PollerHandle) -> io::Result<Self> {
         let (interrupted, interrupter) = io::pipe()?;
         Ok(Self {
-            beacon,
+            poller,
             interrupted,
             interrupter,
         })
@@ -36,12 +36,12 @@ impl Lookout {
 
     /// Returns when the backend may have something. It takes no event from it.
     pub fn wait(&self) {
-        let mut watched = [self.beacon.0, self.interrupted.as_raw_fd()].map(|fd| libc::pollfd {
+        let mut watched = [self.poller.0, self.interrupted.as_raw_fd()].map(|fd| libc::pollfd {
             fd,
             events: libc::POLLIN,
             revents: 0,
         });
-        // A failure counts as a sighting: a wake-up too many is harmless, and a lost one is not.
+        // A failure counts as readiness: a wake-up too many is harmless, and a lost one is not.
         // SAFETY: the array has the two elements that the call is told of.
         let _ = uninterrupted(|| check(unsafe { libc::poll(watched.as_mut_ptr(), 2, -1) }));
     }

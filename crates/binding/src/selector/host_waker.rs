@@ -6,7 +6,7 @@ use std::rc::{Rc, Weak};
 
 use napi::sys::napi_env;
 use tidepoll_poll::selector::libuv::{EventLoop, Hook, Poll, Polled, Waker};
-use tidepoll_poll::selector::{Beacon, Helper, Ready};
+use tidepoll_poll::selector::{Helper, PollerHandle, Ready};
 
 use super::callback::guarded;
 use super::thread_safe::ThreadSafe;
@@ -19,80 +19,80 @@ pub trait Client: 'static {
     fn after_wait(&self);
 }
 
-/// Who watches the beacon.
-enum Sentry {
-    /// The backend is part of the host's loop, and has no beacon.
-    Nobody,
+/// What watches the poller.
+enum Watcher {
+    /// The backend is part of the host's loop, and has no poller of its own.
+    None,
     Loop {
         _handle: Poll,
-        lit: Rc<Cell<bool>>,
+        readable: Rc<Cell<bool>>,
     },
     Thread(Helper),
 }
 
-enum Line {
+enum Wakeup {
     Libuv { waker: Waker, _hooks: [Hook; 2] },
     ThreadSafe(ThreadSafe),
 }
 
-pub struct Bell {
-    // Before `line`, which a helper thread uses until it has been joined.
-    sentry: Sentry,
-    line: Line,
+pub struct HostWaker {
+    // Before `wakeup`, which a helper thread uses until it has been joined.
+    watcher: Watcher,
+    wakeup: Wakeup,
     keeps_alive: bool,
 }
 
-impl Bell {
+impl HostWaker {
     /// For a host with a real libuv. The client is called once a turn, however many events came.
     pub fn on_libuv<L: Client>(
         env: napi_env,
         host: &Rc<EventLoop>,
-        beacon: Option<Beacon>,
+        poller: Option<PollerHandle>,
         client: Weak<L>,
     ) -> io::Result<Self> {
         let waker = Waker::new(host)?;
         // On Windows libuv also runs poll callbacks at the start of a turn, before it sleeps.
         let before = Hook::before_wait(host, notifier(env, client.clone(), L::before_wait))?;
         let after = Hook::after_wait(host, notifier(env, client, L::after_wait))?;
-        let sentry = match beacon {
-            None => Sentry::Nobody,
-            Some(beacon) => match watch_on_loop(host, &beacon) {
-                Some(sentry) => sentry,
-                // SAFETY: `sentry` is dropped before `line`, which joins the thread.
-                None => Sentry::Thread(Helper::start(beacon, unsafe { waker.remote() })?),
+        let watcher = match poller {
+            None => Watcher::None,
+            Some(poller) => match watch_on_loop(host, &poller) {
+                Some(watcher) => watcher,
+                // SAFETY: `watcher` is dropped before `wakeup`, which joins the thread.
+                None => Watcher::Thread(Helper::start(poller, unsafe { waker.remote() })?),
             },
         };
         // Electron would not turn its loop, and so not tell the kernel of the new watch.
         waker.wake();
         let _hooks = [before, after];
-        Ok(Self::new(sentry, Line::Libuv { waker, _hooks }))
+        Ok(Self::new(watcher, Wakeup::Libuv { waker, _hooks }))
     }
 
     /// For any host: it needs Node-API alone.
     pub fn thread_safe<L: Client>(
         env: napi_env,
-        beacon: Option<Beacon>,
+        poller: Option<PollerHandle>,
         client: Weak<L>,
     ) -> io::Result<Self> {
-        let beacon = beacon.ok_or(io::ErrorKind::Unsupported)?;
+        let poller = poller.ok_or(io::ErrorKind::Unsupported)?;
         let function = ThreadSafe::new(env, notifier(env, client, L::after_wait))?;
-        let sentry = Sentry::Thread(Helper::start(beacon, function.remote())?);
-        Ok(Self::new(sentry, Line::ThreadSafe(function)))
+        let watcher = Watcher::Thread(Helper::start(poller, function.remote())?);
+        Ok(Self::new(watcher, Wakeup::ThreadSafe(function)))
     }
 
-    fn new(sentry: Sentry, line: Line) -> Self {
+    fn new(watcher: Watcher, wakeup: Wakeup) -> Self {
         Self {
-            sentry,
-            line,
+            watcher,
+            wakeup,
             keeps_alive: false,
         }
     }
 
     /// Has [`Client::after_wait`] called soon.
-    pub fn ring(&self) {
-        match &self.line {
-            Line::Libuv { waker, .. } => waker.wake(),
-            Line::ThreadSafe(function) => function.call(),
+    pub fn wake(&self) {
+        match &self.wakeup {
+            Wakeup::Libuv { waker, .. } => waker.wake(),
+            Wakeup::ThreadSafe(function) => function.call(),
         }
     }
 
@@ -100,42 +100,42 @@ impl Bell {
     pub fn keep_alive(&mut self, alive: bool) {
         if alive != self.keeps_alive {
             self.keeps_alive = alive;
-            match &self.line {
-                Line::Libuv { waker, .. } => waker.keep_alive(alive),
-                Line::ThreadSafe(function) => function.keep_alive(alive),
+            match &self.wakeup {
+                Wakeup::Libuv { waker, .. } => waker.keep_alive(alive),
+                Wakeup::ThreadSafe(function) => function.keep_alive(alive),
             }
         }
     }
 
-    /// Whether the beacon has been seen lit. If so, [`resume`](Self::resume) has to follow.
+    /// Whether the poller has been found readable. If so, [`resume`](Self::resume) has to follow.
     #[inline]
-    pub fn take_sighting(&self) -> bool {
-        match &self.sentry {
-            Sentry::Nobody => false,
-            Sentry::Loop { lit, .. } => lit.take(),
-            Sentry::Thread(helper) => helper.has_signaled(),
+    pub fn take_readiness(&self) -> bool {
+        match &self.watcher {
+            Watcher::None => false,
+            Watcher::Loop { readable, .. } => readable.take(),
+            Watcher::Thread(helper) => helper.has_signaled(),
         }
     }
 
     /// Goes on watching, now that JavaScript has had its chance to poll.
     #[inline]
     pub fn resume(&self) {
-        if let Sentry::Thread(helper) = &self.sentry {
+        if let Watcher::Thread(helper) = &self.watcher {
             helper.resume();
         }
     }
 }
 
-/// Gives `None` if the loop cannot watch this beacon.
-fn watch_on_loop(host: &Rc<EventLoop>, beacon: &Beacon) -> Option<Sentry> {
-    let lit = Rc::new(Cell::new(false));
-    let seen = Rc::clone(&lit);
-    let handle = Poll::new(host, beacon.descriptor()?, move |polled| {
+/// Gives `None` if the loop cannot watch this poller.
+fn watch_on_loop(host: &Rc<EventLoop>, poller: &PollerHandle) -> Option<Watcher> {
+    let readable = Rc::new(Cell::new(false));
+    let seen = Rc::clone(&readable);
+    let handle = Poll::new(host, poller.descriptor()?, move |polled| {
         seen.set(true);
         matches!(polled, Polled::Stopped).then_some(Ready::READ)
     });
     let _handle = handle.ok().filter(|it| it.watch(Ready::READ).is_ok())?;
-    Some(Sentry::Loop { _handle, lit })
+    Some(Watcher::Loop { _handle, readable })
 }
 
 fn notifier<L: Client>(env: napi_env, client: Weak<L>, notify: fn(&L)) -> impl Fn() + 'static {

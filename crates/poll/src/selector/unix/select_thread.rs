@@ -16,21 +16,21 @@ use tidepoll_sys::fd::{Direction, any_ready};
 use super::Foreign;
 use crate::selector::{Ready, helper};
 
-pub struct Relay {
-    line: UnixStream,
+pub struct SelectThread {
+    socket: UnixStream,
     thread: Option<JoinHandle<()>>,
     _device: Foreign,
 }
 
-impl Relay {
+impl SelectThread {
     pub fn start(device: Foreign) -> io::Result<Self> {
-        let (line, far_end) = UnixStream::pair()?;
-        line.set_nonblocking(true)?;
+        let (socket, far_end) = UnixStream::pair()?;
+        socket.set_nonblocking(true)?;
         let number = device.descriptor();
         // A thread that fails closes its end, which `take` reports as a hang-up.
-        let thread = helper::spawn("tidepoll-relay", move || _ = serve(&far_end, number))?;
+        let thread = helper::spawn("tidepoll-select", move || _ = serve(&far_end, number))?;
         Ok(Self {
-            line,
+            socket,
             thread: Some(thread),
             _device: device,
         })
@@ -38,16 +38,16 @@ impl Relay {
 
     /// What is readable when [`take`](Self::take) has something.
     pub fn descriptor(&self) -> RawFd {
-        self.line.as_raw_fd()
+        self.socket.as_raw_fd()
     }
 
     pub fn arm(&self, directions: Ready) -> io::Result<()> {
-        (&self.line).write_all(&[directions.bits()])
+        (&self.socket).write_all(&[directions.bits()])
     }
 
     /// The directions that have been found ready since the last call.
     pub fn take(&self) -> Ready {
-        match receive(&self.line) {
+        match receive(&self.socket) {
             Ok(ready) => ready,
             Err(error) if error.kind() == io::ErrorKind::WouldBlock => Ready::NONE,
             Err(_) => Ready::ALL,
@@ -55,48 +55,49 @@ impl Relay {
     }
 }
 
-impl Drop for Relay {
+impl Drop for SelectThread {
     fn drop(&mut self) {
-        let _ = self.line.shutdown(Shutdown::Write);
+        let _ = self.socket.shutdown(Shutdown::Write);
         if let Some(thread) = self.thread.take() {
             let _ = thread.join();
         }
     }
 }
 
-fn receive(mut line: &UnixStream) -> io::Result<Ready> {
+fn receive(mut socket: &UnixStream) -> io::Result<Ready> {
     // A direction is not armed again before its answer, so at most two bytes are ever on their way.
     let mut bytes = [0; 2];
-    match uninterrupted(|| line.read(&mut bytes))? {
+    match uninterrupted(|| socket.read(&mut bytes))? {
         0 => Err(io::ErrorKind::UnexpectedEof.into()),
         _ => Ok(Ready::directions(bytes[0] | bytes[1])),
     }
 }
 
-fn serve(mut line: &UnixStream, device: RawFd) -> io::Result<()> {
+fn serve(mut socket: &UnixStream, device: RawFd) -> io::Result<()> {
     let mut awaited = Ready::NONE;
     loop {
-        let (has_message, ready) = wait(line.as_raw_fd(), device, awaited)?;
+        let (has_message, ready) = wait(socket.as_raw_fd(), device, awaited)?;
         if !ready.is_empty() {
             awaited = awaited - ready;
-            line.write_all(&[ready.bits()])?;
+            socket.write_all(&[ready.bits()])?;
         }
         if has_message {
-            awaited |= receive(line)?;
+            awaited |= receive(socket)?;
         }
     }
 }
 
-/// Returns whether `line` is readable, and which of the `awaited` directions of `device` are ready.
-fn wait(line: RawFd, device: RawFd, awaited: Ready) -> io::Result<(bool, Ready)> {
-    let message = (line, Direction::Read);
+/// Returns whether `socket` is readable, and which of the `awaited` directions of `device` are
+/// ready.
+fn wait(socket: RawFd, device: RawFd, awaited: Ready) -> io::Result<(bool, Ready)> {
+    let message = (socket, Direction::Read);
     let read = awaited
         .contains(Ready::READ)
         .then_some((device, Direction::Read));
     let write = awaited
         .contains(Ready::WRITE)
         .then_some((device, Direction::Write));
-    // The line also fills the place of a direction that is not awaited.
+    // The socket also fills the place of a direction that is not awaited.
     any_ready(
         [message, read.unwrap_or(message), write.unwrap_or(message)],
         true,

@@ -7,12 +7,12 @@ use std::{io, ptr};
 
 use napi::sys::{self, napi_env};
 use tidepoll_poll::selector::libuv::{Api, EventLoop, LibuvBackend};
-use tidepoll_poll::selector::{Backend, MioBackend, Selector, Tripwire};
+use tidepoll_poll::selector::{Backend, Interrupt, MioBackend, Selector};
 use tidepoll_sys::RawDescriptor;
 
-use super::bell::{Bell, Client};
 use super::callback::Callback;
-use super::teardown::Teardown;
+use super::cleanup_hook::CleanupHook;
+use super::host_waker::{Client, HostWaker};
 use crate::plain::check;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -50,22 +50,22 @@ fn private_libuv(host: Option<Api>) -> Option<Api> {
 
 /// What the JavaScript object, the host's loop and the clean-up hook all reach.
 ///
-/// No JavaScript runs while the session is borrowed, so JavaScript may call anything at any time.
+/// No JavaScript runs while the selector is borrowed, so JavaScript may call anything at any time.
 #[derive(Default)]
 pub struct Shared {
-    session: RefCell<Option<Session>>,
+    open: RefCell<Option<OpenSelector>>,
     closed: Cell<bool>,
 }
 
 impl Shared {
     pub fn open(self: &Rc<Self>, env: napi_env, kind: Kind, host_libuv: bool) -> io::Result<()> {
-        if self.closed.get() || self.session.borrow().is_some() {
+        if self.closed.get() || self.open.borrow().is_some() {
             return Err(io::ErrorKind::InvalidInput.into());
         }
         // SAFETY: the caller knows that the host's libuv is real.
         let api = host_libuv.then(|| unsafe { Api::host() }).flatten();
         let backend = kind.open(api)?;
-        if api.is_none() && backend.beacon().is_none() {
+        if api.is_none() && backend.poller().is_none() {
             // It could never be hosted.
             return Err(io::ErrorKind::Unsupported.into());
         }
@@ -76,19 +76,19 @@ impl Shared {
                 let mut raw = ptr::null_mut();
                 // SAFETY: `env` is that of the running call.
                 check(unsafe { sys::napi_get_uv_event_loop(env, &mut raw) })?;
-                let lease = Teardown::waiting(env, close)?;
+                let hook = CleanupHook::waiting(env, close)?;
                 // SAFETY: it is this thread's loop, which the host keeps until the hook is dropped.
-                Host::Libuv(unsafe { EventLoop::borrow(api, raw.cast(), lease) })
+                Host::Libuv(unsafe { EventLoop::borrow(api, raw.cast(), hook) })
             }
             None => Host::Other {
-                _hook: Teardown::immediate(env, close)?,
+                _hook: CleanupHook::immediate(env, close)?,
             },
         };
-        self.session.replace(Some(Session {
+        self.open.replace(Some(OpenSelector {
             hosting: None,
             selector: Selector::new(backend),
             spare: None,
-            tripwire: None,
+            interrupt: None,
             kind,
             env,
             shared: Rc::downgrade(self),
@@ -99,30 +99,30 @@ impl Shared {
 
     /// Gives `None` unless it is open.
     #[inline]
-    pub fn with<T>(&self, call: impl FnOnce(&mut Session) -> T) -> Option<T> {
-        self.session.borrow_mut().as_mut().map(call)
+    pub fn with<T>(&self, call: impl FnOnce(&mut OpenSelector) -> T) -> Option<T> {
+        self.open.borrow_mut().as_mut().map(call)
     }
 
     pub fn close(&self) {
         self.closed.set(true);
-        drop(self.session.take());
+        drop(self.open.take());
     }
 }
 
 impl Client for Shared {
     fn before_wait(&self) {
-        self.with(Session::flush);
+        self.with(OpenSelector::flush);
     }
 
     fn after_wait(&self) {
-        let Some((wake, first)) = self.with(Session::due).flatten() else {
+        let Some((wake, first)) = self.with(OpenSelector::due).flatten() else {
             return;
         };
         wake.call(first);
-        self.with(|session| {
-            session.flush();
-            if let Some(hosting) = &session.hosting {
-                hosting.bell.resume();
+        self.with(|open| {
+            open.flush();
+            if let Some(hosting) = &open.hosting {
+                hosting.waker.resume();
             }
         });
     }
@@ -130,34 +130,34 @@ impl Client for Shared {
 
 enum Host {
     Libuv(Rc<EventLoop>),
-    Other { _hook: Teardown },
+    Other { _hook: CleanupHook },
 }
 
 impl Host {
     /// The descriptor of a worker's loop, where there is one.
     fn worker_loop(&self) -> Option<RawDescriptor> {
         match self {
-            Self::Libuv(host) if !host.is_default() => host.beacon()?.descriptor(),
+            Self::Libuv(host) if !host.is_default() => host.poller()?.descriptor(),
             _ => None,
         }
     }
 }
 
 struct Hosting {
-    bell: Bell,
+    waker: HostWaker,
     wake: Rc<Callback>,
     /// Whether `wake` takes the first event, which spares a lone one the call of `poll`.
     takes_first: bool,
 }
 
-pub struct Session {
-    // Before `selector`, whose beacon it watches.
+pub struct OpenSelector {
+    // Before `selector`, whose poller it watches.
     hosting: Option<Hosting>,
     pub selector: Selector,
     /// libuv's private loop, while the registrations are on the host's.
     spare: Option<Box<dyn Backend>>,
     /// Lets a worker be terminated while it blocks.
-    tripwire: Option<Tripwire>,
+    interrupt: Option<Interrupt>,
     kind: Kind,
     env: napi_env,
     shared: Weak<Shared>,
@@ -165,21 +165,21 @@ pub struct Session {
     host: Host,
 }
 
-impl Session {
+impl OpenSelector {
     #[inline]
     pub fn poll(&mut self, pairs: &mut [i32], timeout: Option<Duration>) -> io::Result<usize> {
         if self.hosting.is_some() {
             return self.selector.poll(pairs, Some(Duration::ZERO));
         }
-        if self.tripwire.is_none()
+        if self.interrupt.is_none()
             && timeout != Some(Duration::ZERO)
             && let Some(host) = self.host.worker_loop()
         {
             // Being short of descriptors is no reason to fail the wait. The next one tries again.
-            self.tripwire = Tripwire::set(&mut self.selector, host).ok();
+            self.interrupt = Interrupt::set(&mut self.selector, host).ok();
         }
-        match &mut self.tripwire {
-            Some(tripwire) => tripwire.poll(&mut self.selector, pairs, timeout),
+        match &mut self.interrupt {
+            Some(interrupt) => interrupt.poll(&mut self.selector, pairs, timeout),
             None => self.selector.poll(pairs, timeout),
         }
     }
@@ -192,23 +192,23 @@ impl Session {
             hosting.takes_first = takes_first;
             return Ok(());
         }
-        if let Some(tripwire) = self.tripwire.take() {
-            tripwire.remove(&mut self.selector);
+        if let Some(interrupt) = self.interrupt.take() {
+            interrupt.remove(&mut self.selector);
         }
         let (env, client) = (self.env, Weak::clone(&self.shared));
-        let bell = match &self.host {
+        let waker = match &self.host {
             Host::Libuv(host) if self.kind == Kind::Libuv => {
-                let bell = Bell::on_libuv(env, host, None, client)?;
+                let waker = HostWaker::on_libuv(env, host, None, client)?;
                 let mut backend: Box<dyn Backend> = Box::new(LibuvBackend::on(host)?);
                 self.selector.swap_backend(&mut backend)?;
                 self.spare = Some(backend);
-                bell
+                waker
             }
-            Host::Libuv(host) => Bell::on_libuv(env, host, self.selector.beacon(), client)?,
-            Host::Other { .. } => Bell::thread_safe(env, self.selector.beacon(), client)?,
+            Host::Libuv(host) => HostWaker::on_libuv(env, host, self.selector.poller(), client)?,
+            Host::Other { .. } => HostWaker::thread_safe(env, self.selector.poller(), client)?,
         };
         self.hosting = Some(Hosting {
-            bell,
+            waker,
             wake,
             takes_first,
         });
@@ -229,25 +229,25 @@ impl Session {
     #[inline]
     pub fn watch(&mut self, keep_alive: bool) {
         if let Some(hosting) = &mut self.hosting {
-            hosting.bell.keep_alive(keep_alive);
+            hosting.waker.keep_alive(keep_alive);
         }
         self.flush();
     }
 
-    /// Makes sure that the host's loop does not sleep on something that the beacon does not show.
+    /// Makes sure that the host's loop does not sleep on something that the poller does not show.
     #[inline]
     fn flush(&mut self) {
         if let Some(hosting) = &self.hosting
-            && has_news(&mut self.selector)
+            && has_events(&mut self.selector)
         {
-            hosting.bell.ring();
+            hosting.waker.wake();
         }
     }
 
     /// The function to call and its arguments, if there is a reason to.
     fn due(&mut self) -> Option<(Rc<Callback>, [i32; 2])> {
         let hosting = self.hosting.as_ref()?;
-        let due = hosting.bell.take_sighting() || has_news(&mut self.selector);
+        let due = hosting.waker.take_readiness() || has_events(&mut self.selector);
         due.then(|| {
             let first = hosting.takes_first.then(|| first_event(&mut self.selector));
             (Rc::clone(&hosting.wake), first.unwrap_or([0, MORE]))
@@ -269,8 +269,8 @@ fn first_event(selector: &mut Selector) -> [i32; 2] {
     pair
 }
 
-/// A failure is news too: the next `poll` is where JavaScript can be told of it.
+/// A failure counts too: the next `poll` is where JavaScript can be told of it.
 #[inline]
-fn has_news(selector: &mut Selector) -> bool {
+fn has_events(selector: &mut Selector) -> bool {
     selector.flush().unwrap_or(true)
 }

@@ -20,12 +20,12 @@ enum Hook {
 }
 
 /// Runs a task when the environment ends, unless it is dropped first. The task may drop it.
-pub struct Teardown {
+pub struct CleanupHook {
     task: NonNull<Task>,
     hook: Hook,
 }
 
-impl Teardown {
+impl CleanupHook {
     fn new(task: impl FnOnce() + 'static) -> Self {
         let task: Box<Task> = Box::new(Cell::new(Some(Box::new(task))));
         Self {
@@ -64,14 +64,15 @@ impl Teardown {
 }
 
 unsafe extern "C" fn run(task: *mut c_void) {
-    // SAFETY: a hook is called only while its `Teardown` lives, and the task is moved out of that.
+    // SAFETY: a hook is called only while its `CleanupHook` lives, and the task is moved out of
+    // that.
     if let Some(task) = unsafe { &*task.cast::<Task>() }.take() {
         // No JavaScript is left to hear of a panic, which has printed its message.
         let _ = panic::catch_unwind(AssertUnwindSafe(task));
     }
 }
 
-impl Drop for Teardown {
+impl Drop for CleanupHook {
     fn drop(&mut self) {
         // SAFETY: `new` leaked this box.
         let task = unsafe { Box::from_raw(self.task.as_ptr()) }.take();

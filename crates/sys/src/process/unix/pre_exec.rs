@@ -6,7 +6,7 @@ use std::ffi::c_int;
 use std::{fs, io, mem, ptr};
 
 use super::check;
-use crate::process::{Route, Wiring};
+use crate::process::{Route, StdioConfig};
 
 /// Above the real-time signals of every system.
 const SIGNAL_LIMIT: c_int = 128;
@@ -41,13 +41,13 @@ pub fn with_signals_blocked<T>(fork: impl FnOnce() -> T) -> T {
 }
 
 /// What the child runs once its standard streams are in place.
-pub fn hook(wiring: Wiring) -> impl FnMut() -> io::Result<()> + Send + Sync + 'static {
+pub fn hook(stdio_config: StdioConfig) -> impl FnMut() -> io::Result<()> + Send + Sync + 'static {
     // The trial is on a range that holds no descriptor.
     let one_by_one = (!close_on_exec_from(c_int::MAX)).then(descriptor_limit);
     move || {
-        match wiring {
-            Wiring::Apart(routes) => pass_on(routes),
-            Wiring::Terminal(_) => take_terminal()?,
+        match stdio_config {
+            StdioConfig::Separate(routes) => pass_on(routes),
+            StdioConfig::Terminal(_) => take_terminal()?,
         }
         // They are not closed here, because one of them tells the parent if `exec` fails.
         match one_by_one {

@@ -7,20 +7,20 @@ use tidepoll_sys::RawDescriptor;
 
 use super::{Backend, Events, MioBackend, Ready, Registration};
 
-/// Turns a condition that stands into one report for each change, whatever backend watches this.
+/// Turns a condition that persists into one event for each change, whatever backend watches this.
 ///
 /// That backend never touches the descriptor itself. It may be closed first, and keeps its mode.
-pub struct Edges {
+pub struct EdgeTriggered {
     poller: MioBackend,
     descriptor: RawDescriptor,
     events: Events,
 }
 
-impl Edges {
+impl EdgeTriggered {
     /// The descriptor's present state counts as its first change. Windows has no such poller.
     pub fn of(watched: Registration) -> io::Result<Self> {
         let mut poller = MioBackend::new()?;
-        let descriptor = poller.beacon().and_then(|beacon| beacon.descriptor());
+        let descriptor = poller.poller().and_then(|poller| poller.descriptor());
         let descriptor = descriptor.ok_or(io::ErrorKind::Unsupported)?;
         poller.add(watched)?;
         Ok(Self {

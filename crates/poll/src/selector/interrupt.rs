@@ -5,36 +5,40 @@ use std::time::Duration;
 
 use tidepoll_sys::RawDescriptor;
 
-use super::edges::Edges;
+use super::edge_triggered::EdgeTriggered;
 use super::{Key, Ownership, Ready, Registration, Selector, Token};
 
 /// A hidden registration of a selector, which makes its poll return early.
 ///
 /// A host ends a worker by marking its JavaScript as terminated and then waking its loop. A worker
 /// that is blocked in a poll of its own would see neither, and the process could never exit.
-pub struct Tripwire {
+pub struct Interrupt {
     /// Nobody runs the other loop meanwhile, so its descriptor stays readable. This turns that into
-    /// one report for each change, whatever the selector's own backend.
-    edges: Edges,
+    /// one event for each change, whatever the selector's own backend.
+    edge_triggered: EdgeTriggered,
     token: Token,
 }
 
-impl Tripwire {
+impl Interrupt {
     /// `other` is the other loop's epoll or kqueue descriptor. That loop must not watch the
-    /// selector's beacon until this is removed.
+    /// selector's poller until this is removed.
     pub fn set(selector: &mut Selector, other: RawDescriptor) -> io::Result<Self> {
-        let edges = Edges::of(Registration {
+        let edge_triggered = EdgeTriggered::of(Registration {
             key: Key::from_bits(0),
             descriptor: other,
             interest: Ready::READ,
         })?;
         Ok(Self {
-            token: selector.register(edges.descriptor(), Ready::READ, Ownership::Foreign)?,
-            edges,
+            token: selector.register(
+                edge_triggered.descriptor(),
+                Ready::READ,
+                Ownership::Foreign,
+            )?,
+            edge_triggered,
         })
     }
 
-    /// [`Selector::poll`], with the tripwire's own report left out.
+    /// [`Selector::poll`], with the interrupt's own event left out.
     pub fn poll(
         &mut self,
         selector: &mut Selector,
@@ -52,7 +56,7 @@ impl Tripwire {
             }
         }
         if kept < count {
-            self.edges.take();
+            self.edge_triggered.take();
         }
         Ok(kept)
     }

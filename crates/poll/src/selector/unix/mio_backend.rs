@@ -7,17 +7,17 @@ use std::time::Duration;
 use mio::Interest;
 use mio::unix::SourceFd;
 
-use super::{Beacon, kernel};
-use crate::selector::mio_events::{self, Fetcher, token};
+use super::{PollerHandle, kernel};
+use crate::selector::mio_events::{self, MioPoller, token};
 use crate::selector::{Backend, Capabilities, Events, Ready, Registration};
 
 /// Registers a descriptor once, and from then on reports each change of it.
-pub struct MioBackend(Fetcher);
+pub struct MioBackend(MioPoller);
 
 impl MioBackend {
     /// Opens an epoll or kqueue descriptor.
     pub fn new() -> io::Result<Self> {
-        Fetcher::new().map(Self)
+        MioPoller::new().map(Self)
     }
 }
 
@@ -66,7 +66,7 @@ impl Backend for MioBackend {
         self.0.wait(events, timeout)
     }
 
-    fn beacon(&self) -> Option<Beacon> {
-        Some(Beacon(self.0.poll.as_raw_fd()))
+    fn poller(&self) -> Option<PollerHandle> {
+        Some(PollerHandle(self.0.poll.as_raw_fd()))
     }
 }

@@ -9,26 +9,26 @@ use crate::errno::uninterrupted;
 
 /// A pidfd, unless the kernel is older than 5.3 or a sandbox forbids the call.
 #[cfg(target_os = "linux")]
-pub fn of(pid: libc::pid_t) -> io::Result<OwnedFd> {
+pub fn descriptor(pid: libc::pid_t) -> io::Result<OwnedFd> {
     use std::os::fd::FromRawFd;
 
     // SAFETY: the call touches no memory.
     match check(unsafe { libc::syscall(libc::SYS_pidfd_open, pid, 0) } as libc::c_int) {
         // SAFETY: the descriptor is new, and nobody else has it.
         Ok(pidfd) => Ok(unsafe { OwnedFd::from_raw_fd(pidfd) }),
-        Err(_) => rung_by_thread(pid),
+        Err(_) => from_thread(pid),
     }
 }
 
 /// A kqueue could tell, but not every polling system can watch one.
 #[cfg(not(target_os = "linux"))]
-pub fn of(pid: libc::pid_t) -> io::Result<OwnedFd> {
-    rung_by_thread(pid)
+pub fn descriptor(pid: libc::pid_t) -> io::Result<OwnedFd> {
+    from_thread(pid)
 }
 
-fn rung_by_thread(pid: libc::pid_t) -> io::Result<OwnedFd> {
-    let (bell, far_end) = UnixStream::pair()?;
-    bell.set_nonblocking(true)?;
+fn from_thread(pid: libc::pid_t) -> io::Result<OwnedFd> {
+    let (exit, far_end) = UnixStream::pair()?;
+    exit.set_nonblocking(true)?;
     waiting_thread().spawn(move || {
         while is_only_stopped(pid) {
             std::thread::sleep(std::time::Duration::from_millis(50));
@@ -36,7 +36,7 @@ fn rung_by_thread(pid: libc::pid_t) -> io::Result<OwnedFd> {
         // Unlike a close, this does not wait for the copy in a child that is being started.
         _ = far_end.shutdown(std::net::Shutdown::Write);
     })?;
-    Ok(bell.into())
+    Ok(exit.into())
 }
 
 /// Waits for the end of `pid`. macOS also returns for a process that has only been stopped.

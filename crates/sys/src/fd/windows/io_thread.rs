@@ -15,29 +15,29 @@ use windows_sys::Win32::System::LibraryLoader::{
 use super::raw;
 
 /// How long a transfer has to answer its cancelation, before its thread is left to finish alone.
-const PATIENCE: Duration = Duration::from_millis(250);
+const CANCEL_TIMEOUT: Duration = Duration::from_millis(250);
 
 /// Reads into the buffer and cuts it to what came, or writes all of it.
 pub type Transfer = Box<dyn FnMut(&mut Vec<u8>) -> io::Result<()> + Send>;
 
-/// Runs one transfer at a time, and sends one byte through the bell after each.
-pub struct Relay {
+/// Runs one transfer at a time, and sends one byte through the waker after each.
+pub struct IoThread {
     requests: Option<Sender<Vec<u8>>>,
     results: Receiver<io::Result<Vec<u8>>>,
-    bell: TcpStream,
+    waker: TcpStream,
     busy: bool,
     thread: Option<JoinHandle<()>>,
     cancel: Box<dyn Fn()>,
 }
 
-impl Relay {
+impl IoThread {
     /// `cancel` interrupts a transfer that is overlapped. A synchronous one needs no help.
     pub fn start(mut transfer: Transfer, cancel: Box<dyn Fn()>) -> io::Result<Self> {
-        let [bell, mut far_end] = raw::stream_pair()?;
+        let [waker, mut far_end] = raw::stream_pair()?;
         let (requests, inbox) = mpsc::channel::<Vec<u8>>();
         let (outbox, results) = mpsc::channel();
         let thread = thread::Builder::new()
-            .name("tidepoll-relay".into())
+            .name("tidepoll-io".into())
             .spawn(move || {
                 for mut buffer in inbox {
                     let result = transfer(&mut buffer).map(|()| buffer);
@@ -49,15 +49,15 @@ impl Relay {
         Ok(Self {
             requests: Some(requests),
             results,
-            bell,
+            waker,
             busy: false,
             thread: Some(thread),
             cancel,
         })
     }
 
-    pub fn bell(&self) -> RawSocket {
-        self.bell.as_raw_socket()
+    pub fn wait_descriptor(&self) -> RawSocket {
+        self.waker.as_raw_socket()
     }
 
     /// Starts a transfer. The last one must have been collected.
@@ -72,16 +72,16 @@ impl Relay {
         if !self.busy {
             return Ok(None);
         }
-        // The byte is taken first, so that it cannot come late and leave the bell ringing.
-        self.bell.read_exact(&mut [0])?;
+        // The byte is taken first, so that it cannot come late and leave the waker readable.
+        self.waker.read_exact(&mut [0])?;
         self.busy = false;
         self.results.recv().map_err(|_| thread_lost())?.map(Some)
     }
 
-    /// Ends the transfer that is under way. It still rings the bell, and has to be collected.
+    /// Ends the transfer that is under way. It still fires the waker, and has to be collected.
     pub fn interrupt(&self) {
         if let Some(thread) = self.thread.as_ref().filter(|_| self.busy) {
-            self.cancel_until(thread, || self.bell.peek(&mut [0]).is_ok());
+            self.cancel_until(thread, || self.waker.peek(&mut [0]).is_ok());
         }
     }
 
@@ -90,7 +90,7 @@ impl Relay {
         let began = Instant::now();
         // A cancelation that comes just before the transfer starts is lost, so it is repeated.
         while !ended() {
-            if began.elapsed() > PATIENCE {
+            if began.elapsed() > CANCEL_TIMEOUT {
                 return false;
             }
             if self.busy {
@@ -104,7 +104,7 @@ impl Relay {
     }
 }
 
-impl Drop for Relay {
+impl Drop for IoThread {
     fn drop(&mut self) {
         self.requests = None;
         let Some(thread) = self.thread.take() else {
@@ -119,7 +119,7 @@ impl Drop for Relay {
 }
 
 fn thread_lost() -> io::Error {
-    io::Error::other("the relay thread has ended")
+    io::Error::other("the I/O thread has ended")
 }
 
 /// Keeps this code loaded for a thread that outlives its worker, whose end would unload it.

@@ -8,108 +8,108 @@ use std::sync::Arc;
 
 use windows_sys::Win32::Foundation::{ERROR_INVALID_HANDLE, HANDLE};
 
-use super::notices::Notices;
+use super::events::Events;
 use super::pipe::Pipe;
 use super::pipe_listener::PipeListener;
 use super::port::Port;
 use super::waits::{Wait, Waiters};
 use super::{Key, failure};
 
-enum Member {
+enum Source {
     Pipe(Pipe),
     Listener(PipeListener),
     Wait(Wait),
 }
 
 /// Holds each of them under a key. A call on one never blocks, and after `WouldBlock` its key comes
-/// out of [`take`](Self::take) when it is worth trying again. Dropping the hub closes them all.
-pub struct Hub {
-    members: HashMap<Key, Member>,
+/// out of [`take`](Self::take) when it is worth trying again. Dropping the driver closes them all.
+pub struct IocpDriver {
+    sources: HashMap<Key, Source>,
     last_key: Key,
     /// Started with the first pipe.
     port: Option<Rc<Port>>,
     waiters: Waiters,
-    notices: Arc<Notices>,
+    events: Arc<Events>,
 }
 
-impl Hub {
-    /// A hub with no members and no threads.
+impl IocpDriver {
+    /// A driver with no sources and no threads.
     pub fn new() -> io::Result<Self> {
         Ok(Self {
-            members: HashMap::new(),
+            sources: HashMap::new(),
             last_key: 0,
             port: None,
             waiters: Waiters::default(),
-            notices: Arc::new(Notices::new()?),
+            events: Arc::new(Events::new()?),
         })
     }
 
     /// The socket that becomes readable when [`take`](Self::take) has something.
-    pub fn bell(&self) -> RawSocket {
-        self.notices.bell()
+    pub fn wait_descriptor(&self) -> RawSocket {
+        self.events.wait_descriptor()
     }
 
     /// Fills `keys` from the start and gives their number. A key may have been released since.
     pub fn take(&self, keys: &mut [Key]) -> io::Result<usize> {
-        self.notices.take(keys)
+        self.events.take(keys)
     }
 
     /// Serves the pipe `name`, with `backlog` instances for clients that have yet to be accepted.
     pub fn listen(&mut self, name: &str, backlog: usize) -> io::Result<Key> {
-        self.add(|hub, key| {
-            PipeListener::bind(hub.port()?, key, name, backlog).map(Member::Listener)
+        self.add(|driver, key| {
+            PipeListener::bind(driver.port()?, key, name, backlog).map(Source::Listener)
         })
     }
 
     /// Takes a connection from a listener.
     pub fn accept(&mut self, listener: Key) -> io::Result<Key> {
-        self.add(|hub, key| match hub.members.get_mut(&listener) {
-            Some(Member::Listener(listener)) => listener.accept(key).map(Member::Pipe),
+        self.add(|driver, key| match driver.sources.get_mut(&listener) {
+            Some(Source::Listener(listener)) => listener.accept(key).map(Source::Pipe),
             _ => Err(unknown()),
         })
     }
 
     /// Connects to the pipe `name`. It fails with `ERROR_PIPE_BUSY` while no instance is free.
     pub fn connect(&mut self, name: &str) -> io::Result<Key> {
-        self.add(|hub, key| Pipe::connect(hub.port()?, key, name).map(Member::Pipe))
+        self.add(|driver, key| Pipe::connect(driver.port()?, key, name).map(Source::Pipe))
     }
 
     /// A connection that [`accept`](Self::accept) or [`connect`](Self::connect) has made.
     pub fn pipe(&mut self, key: Key) -> io::Result<&mut Pipe> {
-        match self.members.get_mut(&key) {
-            Some(Member::Pipe(pipe)) => Ok(pipe),
+        match self.sources.get_mut(&key) {
+            Some(Source::Pipe(pipe)) => Ok(pipe),
             _ => Err(unknown()),
         }
     }
 
     /// Starts to wait until the object of `handle` is signaled.
     pub fn wait(&mut self, handle: usize) -> io::Result<Key> {
-        self.add(|hub, key| {
-            let wait = hub.waiters.wait(&hub.notices, key, handle as HANDLE);
-            wait.map(Member::Wait)
+        self.add(|driver, key| {
+            let wait = driver.waiters.wait(&driver.events, key, handle as HANDLE);
+            wait.map(Source::Wait)
         })
     }
 
     /// Makes the signal that a wait has taken the caller's.
     pub fn claim(&mut self, wait: Key) -> io::Result<()> {
-        match self.members.get_mut(&wait) {
-            Some(Member::Wait(wait)) => wait.claim(),
+        match self.sources.get_mut(&wait) {
+            Some(Source::Wait(wait)) => wait.claim(),
             _ => Err(unknown()),
         }
     }
 
     /// Closes a pipe or a listener, or ends a wait and gives back a signal that was not claimed.
     pub fn release(&mut self, key: Key) -> io::Result<()> {
-        self.members.remove(&key).map(drop).ok_or_else(unknown)
+        self.sources.remove(&key).map(drop).ok_or_else(unknown)
     }
 
-    fn add(&mut self, make: impl FnOnce(&mut Self, Key) -> io::Result<Member>) -> io::Result<Key> {
+    fn add(&mut self, make: impl FnOnce(&mut Self, Key) -> io::Result<Source>) -> io::Result<Key> {
         let mut key = self.last_key.wrapping_add(1);
-        while key == 0 || self.members.contains_key(&key) {
+        while key == 0 || self.sources.contains_key(&key) {
             key = key.wrapping_add(1);
         }
-        let member = make(self, key)?;
-        self.members.insert(key, member);
+        let source = make(self, key)?;
+        self.sources.insert(key, source);
         self.last_key = key;
         Ok(key)
     }
@@ -117,7 +117,7 @@ impl Hub {
     fn port(&mut self) -> io::Result<Rc<Port>> {
         let port = match &mut self.port {
             Some(port) => port,
-            none => none.insert(Rc::new(Port::new(Arc::clone(&self.notices))?)),
+            none => none.insert(Rc::new(Port::new(Arc::clone(&self.events))?)),
         };
         Ok(Rc::clone(port))
     }

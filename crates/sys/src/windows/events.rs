@@ -1,4 +1,4 @@
-//! How a hub's threads tell its owner what is worth trying again.
+//! How a driver's threads tell its owner what is worth trying again.
 
 use std::collections::VecDeque;
 use std::io::{self, Read, Write};
@@ -10,41 +10,42 @@ use super::{Key, lock};
 use crate::fd;
 
 /// A queue of keys, and a socket that is readable while there are any.
-pub struct Notices {
+pub struct Events {
     keys: Mutex<VecDeque<Key>>,
-    bell: TcpStream,
-    clapper: TcpStream,
+    receiver: TcpStream,
+    sender: TcpStream,
 }
 
-impl Notices {
+impl Events {
     pub fn new() -> io::Result<Self> {
-        let [bell, clapper] = fd::stream_pair()?;
+        let [receiver, sender] = fd::stream_pair()?;
         Ok(Self {
             keys: Mutex::default(),
-            bell,
-            clapper,
+            receiver,
+            sender,
         })
     }
 
-    pub fn bell(&self) -> RawSocket {
-        self.bell.as_raw_socket()
+    pub fn wait_descriptor(&self) -> RawSocket {
+        self.receiver.as_raw_socket()
     }
 
     pub fn post(&self, key: Key) {
         let mut keys = lock(&self.keys);
         keys.push_back(key);
         if keys.len() == 1 {
-            // If the socket is full or broken, the bell is readable already.
-            let _ = (&self.clapper).write(&[0]);
+            // If the socket is full or broken, the receiver is readable already.
+            let _ = (&self.sender).write(&[0]);
         }
     }
 
-    /// Moves the oldest keys to `into`. Only after `WouldBlock` is it safe to wait for the bell.
+    /// Moves the oldest keys to `into`. Only after `WouldBlock` is it safe to wait for the
+    /// receiver.
     pub fn take(&self, into: &mut [Key]) -> io::Result<usize> {
         let mut keys = lock(&self.keys);
         if keys.is_empty() {
             // The lock is held, so this cannot take the byte of a key that stays in the queue.
-            while (&self.bell).read(&mut [0; 64])? > 0 {}
+            while (&self.receiver).read(&mut [0; 64])? > 0 {}
             return Err(io::ErrorKind::UnexpectedEof.into());
         }
         let count = keys.len().min(into.len());

@@ -6,8 +6,8 @@ use napi_derive::napi;
 use tidepoll_sys::errno;
 use tidepoll_sys::fd::{self, Port, PortInfo};
 
-/// What an errand brings back.
-pub enum Answer {
+/// What a task returns.
+pub enum Output {
     /// A count, a speed, a set of bits, or 0.
     Number(u32),
     /// The port that was opened.
@@ -38,16 +38,16 @@ pub struct ListedPort {
 }
 
 /// One call on a thread of its own. It is idle until a method of its own or of a port starts it.
-#[napi]
+#[napi(js_name = "Errand")]
 #[derive(Default)]
-pub struct Errand {
-    running: Option<fd::Errand<Answer>>,
-    outcome: Option<io::Result<Answer>>,
+pub struct BlockingTask {
+    running: Option<fd::BlockingTask<Output>>,
+    outcome: Option<io::Result<Output>>,
 }
 
 #[napi]
-impl Errand {
-    /// An idle errand.
+impl BlockingTask {
+    /// An idle task.
     #[napi(catch_unwind, constructor)]
     pub fn new() -> Self {
         Self::default()
@@ -56,20 +56,22 @@ impl Errand {
     /// Starts to look for serial ports, which `ports` then gives.
     #[napi(catch_unwind)]
     pub fn list_ports(&mut self) -> i32 {
-        self.start(|| fd::list_ports().map(Answer::Ports))
+        self.start(|| fd::list_ports().map(Output::Ports))
     }
 
     /// Starts to open a serial port, for `PortControl.take`.
     #[napi(catch_unwind)]
     pub fn open_port(&mut self, path: String) -> i32 {
-        self.start(move || Port::open(path.as_ref()).map(Answer::Port))
+        self.start(move || Port::open(path.as_ref()).map(Output::Port))
     }
 
     /// The descriptor that becomes readable when the call has ended.
-    #[napi(catch_unwind)]
-    pub fn bell(&self) -> f64 {
-        let bell = |errand: &fd::Errand<_>| errand.bell() as f64;
-        self.running.as_ref().map_or(errno::EBADF.into(), bell)
+    #[napi(catch_unwind, js_name = "bell")]
+    pub fn wait_descriptor(&self) -> f64 {
+        let descriptor = |task: &fd::BlockingTask<_>| task.wait_descriptor() as f64;
+        self.running
+            .as_ref()
+            .map_or(errno::EBADF.into(), descriptor)
     }
 
     /// The number that the call gave or its error, and null until it has ended.
@@ -79,7 +81,7 @@ impl Errand {
             self.outcome = self.running.as_ref()?.collect();
         }
         Some(match self.outcome.as_ref()? {
-            Ok(Answer::Number(number)) => (*number).into(),
+            Ok(Output::Number(number)) => (*number).into(),
             Ok(_) => 0.0,
             Err(error) => errno::code(error).into(),
         })
@@ -88,7 +90,7 @@ impl Errand {
     /// What `listPorts` has found.
     #[napi(catch_unwind)]
     pub fn ports(&mut self) -> Vec<ListedPort> {
-        let Some(Answer::Ports(ports)) = self.take() else {
+        let Some(Output::Ports(ports)) = self.take() else {
             return Vec::new();
         };
         let listed = |port: PortInfo| ListedPort {
@@ -104,7 +106,7 @@ impl Errand {
         ports.into_iter().map(listed).collect()
     }
 
-    /// Frees the bell. A call that is still under way finishes alone.
+    /// Frees its descriptor. A call that is still under way finishes alone.
     #[napi(catch_unwind)]
     pub fn close(&mut self) {
         *self = Self::default();
@@ -112,12 +114,12 @@ impl Errand {
 
     pub(super) fn start(
         &mut self,
-        call: impl FnOnce() -> io::Result<Answer> + Send + 'static,
+        call: impl FnOnce() -> io::Result<Output> + Send + 'static,
     ) -> i32 {
-        errno::status(fd::Errand::start(call).map(|errand| self.running = Some(errand)))
+        errno::status(fd::BlockingTask::start(call).map(|task| self.running = Some(task)))
     }
 
-    pub(super) fn take(&mut self) -> Option<Answer> {
+    pub(super) fn take(&mut self) -> Option<Output> {
         self.outcome.take()?.ok()
     }
 }

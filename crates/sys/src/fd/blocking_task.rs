@@ -7,29 +7,29 @@ use super::{close, socket_pair, sys, write};
 use crate::RawDescriptor;
 
 /// A call that is under way. Dropping this leaves the call to finish alone.
-pub struct Errand<T> {
-    bell: End,
+pub struct BlockingTask<T> {
+    waker: End,
     outcome: Receiver<io::Result<T>>,
 }
 
-impl<T: Send + 'static> Errand<T> {
-    /// Starts `call`. What it has captured is dropped before the bell rings.
+impl<T: Send + 'static> BlockingTask<T> {
+    /// Starts `call`. What it has captured is dropped before the waker fires.
     pub fn start(call: impl FnOnce() -> io::Result<T> + Send + 'static) -> io::Result<Self> {
-        let [bell, far_end] = socket_pair()?.map(End);
+        let [waker, far_end] = socket_pair()?.map(End);
         let (sender, outcome) = mpsc::channel();
         sys::stay_loaded();
         thread::Builder::new()
-            .name("tidepoll-errand".into())
+            .name("tidepoll-task".into())
             .spawn(move || {
                 let _ = sender.send(call());
-                far_end.ring();
+                far_end.wake();
             })?;
-        Ok(Self { bell, outcome })
+        Ok(Self { waker, outcome })
     }
 
     /// The descriptor that becomes readable when the call has ended.
-    pub fn bell(&self) -> RawDescriptor {
-        self.bell.0
+    pub fn wait_descriptor(&self) -> RawDescriptor {
+        self.waker.0
     }
 
     /// The outcome, once, after the call has ended.
@@ -46,7 +46,7 @@ struct End(RawDescriptor);
 
 impl End {
     /// The close alone would go unheard for as long as a forked child has a copy.
-    fn ring(self) {
+    fn wake(self) {
         let _ = write(self.0, &[0]);
     }
 }
