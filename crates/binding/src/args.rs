@@ -10,7 +10,7 @@ use std::slice;
 
 use napi::bindgen_prelude::FromNapiValue;
 use napi::{Error, Result, Status, sys};
-use tidepoll_sys::RawDescriptor;
+use tidepoll_sys::{AsDescriptor, BorrowedDescriptor, OwnedDescriptor, RawDescriptor};
 
 /// Kernel handles have 32 significant bits, so a `SOCKET` is in range too.
 const MAX_DESCRIPTOR: usize = i32::MAX as usize;
@@ -39,10 +39,30 @@ fn out_of_range(name: &str, value: f64, max: usize) -> Error {
     ))
 }
 
-/// `value` as a descriptor's number. Whether it is open is for the system call to say.
+/// The descriptor with the number `value`, borrowed for as long as that argument lives: one call.
 #[inline]
-pub fn descriptor(value: f64) -> Result<RawDescriptor> {
-    integer("a descriptor", value, MAX_DESCRIPTOR).map(|number| number as RawDescriptor)
+pub fn descriptor(value: &f64) -> Result<BorrowedDescriptor<'_>> {
+    let number = integer("a descriptor", *value, MAX_DESCRIPTOR)? as RawDescriptor;
+    // SAFETY: JavaScript passes a descriptor that it holds open, as it does to `fs.readSync`, and
+    // cannot close it during the call. A number that is not open only makes the system call fail.
+    Ok(unsafe { BorrowedDescriptor::borrow_raw(number) })
+}
+
+/// Takes over the descriptor with the number `value`.
+///
+/// # Safety
+///
+/// The call must be one by which JavaScript gives the descriptor up.
+#[inline]
+pub unsafe fn owned_descriptor(value: f64) -> Result<OwnedDescriptor> {
+    // SAFETY: up to the caller.
+    descriptor(&value).map(|it| unsafe { tidepoll_sys::from_raw(it.as_raw()) })
+}
+
+/// Hands `descriptor` to JavaScript, which has to close it.
+#[inline]
+pub fn hand_over(descriptor: impl Into<OwnedDescriptor>) -> usize {
+    tidepoll_sys::into_raw(descriptor) as usize
 }
 
 /// What a typed array holds. Every bit pattern of it is a value.

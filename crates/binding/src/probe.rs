@@ -21,7 +21,7 @@ pub fn probe_ready(fd: f64, writes: bool) -> Result<f64> {
     } else {
         Direction::Read
     };
-    let readiness = probe::readiness(descriptor(fd)?, direction);
+    let readiness = probe::readiness(descriptor(&fd)?, direction);
     Ok(errno::number(readiness.map(|it| match it {
         Readiness::Blocked => 0,
         Readiness::Ready => 1,
@@ -33,7 +33,7 @@ pub fn probe_ready(fd: f64, writes: bool) -> Result<f64> {
 /// A positive number that tells a socket from the next with its number, or 0 if there is none.
 #[napi(catch_unwind)]
 pub fn probe_identity(fd: f64) -> Result<f64> {
-    Ok(match probe::identity(descriptor(fd)?) {
+    Ok(match probe::identity(descriptor(&fd)?) {
         Ok(identity) => (identity & EXACT) as f64,
         Err(error) => errno::code(&error).into(),
     })

@@ -4,9 +4,9 @@ use std::io;
 
 use napi::Result;
 use napi_derive::napi;
-use tidepoll_sys::errno;
 use tidepoll_sys::fd::Stream;
 use tidepoll_sys::process::{Child, Command, Exit, Route, Size, StdioConfig};
+use tidepoll_sys::{AsDescriptor, errno};
 
 use crate::args::{integer, invalid};
 use crate::fd::stream::FdStream;
@@ -64,7 +64,7 @@ impl ChildProcess {
     /// The descriptor that becomes readable when the process has ended.
     #[napi(catch_unwind, js_name = "bell")]
     pub fn wait_descriptor(&mut self) -> f64 {
-        self.call(|child| Ok(child.wait_descriptor() as f64))
+        self.call(|child| Ok(child.wait_descriptor().as_raw() as f64))
     }
 
     /// The exit code, or 2 ** 32 plus the signal, or "would block". It tells only once.

@@ -2,11 +2,12 @@
 //! written by hand, in `src-ts/windows/addon.ts`.
 
 use std::io;
+use std::os::windows::io::{BorrowedHandle, RawHandle};
 
 use napi::Result;
 use napi_derive::napi;
-use tidepoll_sys::errno;
 use tidepoll_sys::windows::{IocpDriver, Key, Pipe, file_index};
+use tidepoll_sys::{AsDescriptor, errno};
 
 use crate::args::{Bytes, View, integer, invalid};
 
@@ -45,7 +46,8 @@ impl WindowsDriver {
             return errno::EINVAL.into();
         }
         errno::number(
-            IocpDriver::new().map(|driver| self.driver.insert(driver).wait_descriptor() as usize),
+            IocpDriver::new()
+                .map(|driver| self.driver.insert(driver).wait_descriptor().as_raw() as usize),
         )
     }
 
@@ -120,6 +122,8 @@ impl WindowsDriver {
     pub fn wait(&mut self, handle: f64) -> Result<f64> {
         // Kernel handles have 32 significant bits, and the negative ones are pseudo-handles.
         let handle = integer("a handle", handle, i32::MAX as usize)?;
+        // SAFETY: JavaScript holds it open during the call, and the wait takes a duplicate.
+        let handle = unsafe { BorrowedHandle::borrow_raw(handle as RawHandle) };
         Ok(self.add(|driver| driver.wait(handle)))
     }
 

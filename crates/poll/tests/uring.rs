@@ -3,7 +3,7 @@
 #![cfg(target_os = "linux")]
 
 use std::io::{ErrorKind, Read, Write};
-use std::os::fd::AsRawFd;
+use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::net::UnixStream;
 use std::time::{Duration, Instant};
 
@@ -30,11 +30,13 @@ fn pair() -> (UnixStream, UnixStream) {
 }
 
 fn reading(socket: &UnixStream) -> Registration {
-    Registration {
-        key: KEY,
-        descriptor: socket.as_raw_fd(),
-        interest: Ready::READ,
-    }
+    // SAFETY: no test closes a socket while a request for it has yet to be submitted.
+    unsafe { Registration::new(KEY, socket.as_fd(), Ready::READ) }
+}
+
+fn start(ring: &mut dyn Backend, socket: &UnixStream, operation: Operation) -> u32 {
+    // SAFETY: as in `reading`.
+    unsafe { ring.completer().unwrap().start(socket.as_fd(), operation) }
 }
 
 #[test]
@@ -43,8 +45,7 @@ fn a_dropped_ring_holds_no_file() {
     let (near, mut far) = pair();
     ring.add(reading(&near)).unwrap();
     ring.arm(reading(&near), Ready::READ).unwrap();
-    let completer = ring.completer().unwrap();
-    completer.start(near.as_raw_fd(), Operation::Receive(8));
+    start(&mut *ring, &near, Operation::Receive(8));
     ring.flush(&mut Events::new()).unwrap();
     drop(near);
     let held = far.read(&mut [0]).unwrap_err();
@@ -57,8 +58,7 @@ fn a_dropped_ring_holds_no_file() {
 fn a_dropped_ring_does_not_start_what_was_only_queued() {
     let Some(mut ring) = open() else { return };
     let (near, mut far) = pair();
-    let completer = ring.completer().unwrap();
-    completer.start(near.as_raw_fd(), Operation::Send(b"late"));
+    start(&mut *ring, &near, Operation::Send(b"late"));
     drop(ring);
     let silence = far.read(&mut [0]).unwrap_err();
     assert_eq!(silence.kind(), ErrorKind::WouldBlock);
@@ -69,8 +69,7 @@ fn a_queued_operation_takes_its_file_before_a_removal_returns() {
     let Some(mut ring) = open() else { return };
     let (near, mut far) = pair();
     ring.add(reading(&near)).unwrap();
-    let completer = ring.completer().unwrap();
-    completer.start(near.as_raw_fd(), Operation::Send(b"last"));
+    start(&mut *ring, &near, Operation::Send(b"last"));
     ring.remove(reading(&near));
     drop(near);
     assert_eq!(far.read(&mut [0; 8]).unwrap(), 4);
@@ -81,10 +80,8 @@ fn a_poll_that_the_kernel_refuses_wakes_its_waiter_and_fails_the_next_arm() {
     let Some(mut ring) = open() else { return };
     let (near, _far) = pair();
     ring.add(reading(&near)).unwrap();
-    let closed = Registration {
-        descriptor: i32::MAX,
-        ..reading(&near)
-    };
+    // SAFETY: no descriptor can have this number, so it is nobody else's.
+    let closed = unsafe { Registration::new(KEY, BorrowedFd::borrow_raw(i32::MAX), Ready::READ) };
     ring.arm(closed, Ready::READ).unwrap();
     let mut events = Events::new();
     ring.wait(&mut events, None).unwrap();
@@ -121,7 +118,7 @@ fn a_write_ends_though_it_is_canceled_just_as_a_kernel_thread_takes_it() {
     // The window is far shorter than any sleep, so the cancel sweeps over it by spinning.
     for round in 0..40_000 {
         let write = Operation::Write(b"x", None);
-        let number = ring.completer().unwrap().start(near.as_raw_fd(), write);
+        let number = start(&mut *ring, &near, write);
         ring.flush(events).unwrap();
         let started = Instant::now();
         while started.elapsed() < Duration::from_nanos(round * 7919 % 30_000) {}

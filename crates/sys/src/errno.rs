@@ -43,6 +43,21 @@ pub fn uninterrupted<T>(mut call: impl FnMut() -> io::Result<T>) -> io::Result<T
     }
 }
 
+/// The result of a call that returns -1 and sets `errno` when it fails.
+#[cfg(unix)]
+pub fn check<T: PartialEq + From<i8>>(result: T) -> io::Result<T> {
+    match result == T::from(-1) {
+        true => Err(io::Error::last_os_error()),
+        false => Ok(result),
+    }
+}
+
+/// Makes such a call, and again if a signal interrupts it.
+#[cfg(unix)]
+pub fn retry<T: PartialEq + From<i8>>(mut call: impl FnMut() -> T) -> io::Result<T> {
+    uninterrupted(|| check(call()))
+}
+
 /// For errors that a library made up, which carry no number.
 #[cold]
 fn translate_kind(kind: io::ErrorKind) -> i32 {

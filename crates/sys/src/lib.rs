@@ -1,5 +1,9 @@
 //! Non-blocking system calls on descriptors, sockets and processes, free of Node-API.
+//!
+//! Every call borrows its descriptor or owns it. One that keeps a borrow past its return is
+//! `unsafe`.
 
+mod descriptor;
 pub mod errno;
 pub mod fd;
 pub mod probe;
@@ -8,10 +12,4 @@ pub mod socket;
 #[cfg(windows)]
 pub mod windows;
 
-/// A file descriptor.
-#[cfg(unix)]
-pub type RawDescriptor = std::os::fd::RawFd;
-
-/// A `SOCKET`, which is not a C runtime descriptor.
-#[cfg(windows)]
-pub type RawDescriptor = std::os::windows::io::RawSocket;
+pub use descriptor::*;

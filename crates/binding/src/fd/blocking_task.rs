@@ -3,8 +3,8 @@
 use std::io;
 
 use napi_derive::napi;
-use tidepoll_sys::errno;
 use tidepoll_sys::fd::{self, Port, PortInfo};
+use tidepoll_sys::{AsDescriptor, errno};
 
 /// What a task returns.
 pub enum Output {
@@ -68,7 +68,7 @@ impl BlockingTask {
     /// The descriptor that becomes readable when the call has ended.
     #[napi(catch_unwind, js_name = "bell")]
     pub fn wait_descriptor(&self) -> f64 {
-        let descriptor = |task: &fd::BlockingTask<_>| task.wait_descriptor() as f64;
+        let descriptor = |task: &fd::BlockingTask<_>| task.wait_descriptor().as_raw() as f64;
         self.running
             .as_ref()
             .map_or(errno::EBADF.into(), descriptor)

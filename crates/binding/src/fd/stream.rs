@@ -4,11 +4,11 @@ use std::io;
 
 use napi::Result;
 use napi_derive::napi;
-use tidepoll_sys::errno;
 use tidepoll_sys::fd::{Direction, Stdio, Stream};
+use tidepoll_sys::{AsDescriptor, errno};
 
 use super::port::LineSettings;
-use crate::args::{Bytes, descriptor, integer};
+use crate::args::{Bytes, descriptor, hand_over, integer, owned_descriptor};
 
 /// A byte stream that never blocks. It is closed until it is opened, and when it is collected.
 #[napi]
@@ -49,24 +49,31 @@ impl FdStream {
         self.take(Stream::open(path.as_ref(), reads, writes))
     }
 
-    /// Opens a stream on somebody else's descriptor, which it does not close.
+    /// Opens a stream on somebody else's descriptor, which it does not close. The caller must not
+    /// use the stream once that is closed.
     #[napi(catch_unwind, js_name = "borrow")]
     pub fn open_borrowed(&mut self, fd: f64, reads: bool, writes: bool) -> Result<i32> {
         self.refuses = [!reads, !writes];
-        Ok(self.take(Stream::borrow(descriptor(fd)?)))
+        // SAFETY: JavaScript vouches for `fd` in each later call, as if it passed the number again.
+        Ok(self.take(unsafe { Stream::borrow(descriptor(&fd)?) }))
     }
 
     /// Opens a stream that closes `fd`. If this fails, `fd` is still the caller's.
     #[napi(catch_unwind)]
     pub fn adopt(&mut self, fd: f64, reads: bool, writes: bool) -> Result<i32> {
         self.refuses = [!reads, !writes];
-        Ok(self.take(Stream::adopt(descriptor(fd)?)))
+        // SAFETY: JavaScript gives it up, and gets it back after a failure.
+        let adopted = Stream::adopt(unsafe { owned_descriptor(fd) }?);
+        Ok(self.take(adopted.map_err(|(error, fd)| {
+            hand_over(fd);
+            error
+        })))
     }
 
     /// The descriptor that the transfers are made on. On Windows only a socket has one.
     #[napi(catch_unwind)]
     pub fn descriptor(&mut self) -> f64 {
-        self.call(|stream| stream.descriptor().map(|fd| fd as usize))
+        self.call(|stream| stream.descriptor().map(|fd| fd.as_raw() as usize))
     }
 
     /// Whether each write is one message, and no read gives bytes of two.
@@ -139,7 +146,11 @@ impl FdStream {
         } else {
             Direction::Write
         };
-        self.call(|stream| stream.wait_descriptor(direction).map(|fd| fd as usize))
+        self.call(|stream| {
+            stream
+                .wait_descriptor(direction)
+                .map(|fd| fd.as_raw() as usize)
+        })
     }
 
     /// Whether that descriptor signals a possible write, too, by becoming readable.

@@ -44,7 +44,11 @@ pub struct HostWaker {
 
 impl HostWaker {
     /// For a host with a real libuv. The client is called once a turn, however many events came.
-    pub fn on_libuv<L: Client>(
+    ///
+    /// # Safety
+    ///
+    /// The result has to be dropped before the backend of `poller` is dropped or made to block.
+    pub unsafe fn on_libuv<L: Client>(
         env: napi_env,
         host: &Rc<EventLoop>,
         poller: Option<PollerHandle>,
@@ -56,10 +60,13 @@ impl HostWaker {
         let after = Hook::after_wait(host, notifier(env, client, L::after_wait))?;
         let watcher = match poller {
             None => Watcher::None,
-            Some(poller) => match watch_on_loop(host, &poller) {
-                Some(watcher) => watcher,
-                // SAFETY: `watcher` is dropped before `wakeup`, which joins the thread.
-                None => Watcher::Thread(Helper::start(poller, unsafe { waker.remote() })?),
+            // SAFETY: the caller vouches for `poller`. `watcher` is dropped before `wakeup`, which
+            // joins the thread.
+            Some(poller) => unsafe {
+                match watch_on_loop(host, poller) {
+                    Some(watcher) => watcher,
+                    None => Watcher::Thread(Helper::start(poller, waker.remote())?),
+                }
             },
         };
         // Electron would not turn its loop, and so not tell the kernel of the new watch.
@@ -69,14 +76,19 @@ impl HostWaker {
     }
 
     /// For any host: it needs Node-API alone.
-    pub fn thread_safe<L: Client>(
+    ///
+    /// # Safety
+    ///
+    /// The result has to be dropped before the backend of `poller` is dropped or made to block.
+    pub unsafe fn thread_safe<L: Client>(
         env: napi_env,
         poller: Option<PollerHandle>,
         client: Weak<L>,
     ) -> io::Result<Self> {
         let poller = poller.ok_or(io::ErrorKind::Unsupported)?;
         let function = ThreadSafe::new(env, notifier(env, client, L::after_wait))?;
-        let watcher = Watcher::Thread(Helper::start(poller, function.remote())?);
+        // SAFETY: up to the caller.
+        let watcher = Watcher::Thread(unsafe { Helper::start(poller, function.remote()) }?);
         Ok(Self::new(watcher, Wakeup::ThreadSafe(function)))
     }
 
@@ -127,13 +139,19 @@ impl HostWaker {
 }
 
 /// Gives `None` if the loop cannot watch this poller.
-fn watch_on_loop(host: &Rc<EventLoop>, poller: &PollerHandle) -> Option<Watcher> {
+///
+/// # Safety
+///
+/// The backend of `poller` has to outlive the result.
+unsafe fn watch_on_loop(host: &Rc<EventLoop>, poller: PollerHandle) -> Option<Watcher> {
     let readable = Rc::new(Cell::new(false));
     let seen = Rc::clone(&readable);
-    let handle = Poll::new(host, poller.descriptor()?, move |polled| {
+    let on_poll = move |polled| {
         seen.set(true);
         matches!(polled, Polled::Stopped).then_some(Ready::READ)
-    });
+    };
+    // SAFETY: up to the caller.
+    let handle = unsafe { Poll::new(host, poller.descriptor()?, on_poll) };
     let _handle = handle.ok().filter(|it| it.watch(Ready::READ).is_ok())?;
     Some(Watcher::Loop { _handle, readable })
 }

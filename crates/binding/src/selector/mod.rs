@@ -13,7 +13,8 @@ use std::time::Duration;
 use napi::bindgen_prelude::{Function, This};
 use napi::{Env, JsValue, Result};
 use napi_derive::napi;
-use tidepoll_poll::selector::{Capabilities, HAS_PRIORITY, Ownership, Ready, Token};
+use tidepoll_poll::selector::{Capabilities, HAS_PRIORITY, Mode, Ready, Token};
+use tidepoll_sys::AsDescriptor;
 use tidepoll_sys::errno::{self, EBADF, EINVAL};
 
 use self::callback::Callback;
@@ -110,19 +111,27 @@ impl Selector {
     /// Any other descriptor is made non-blocking, unless `flags` holds 8.
     #[napi(catch_unwind)]
     pub fn register(&self, fd: f64, flags: f64) -> i32 {
-        let Ok(descriptor) = args::descriptor(fd) else {
+        let Ok(descriptor) = args::descriptor(&fd) else {
             return EBADF;
         };
         let Some(flags) = to_bits(flags, Ready::BOTH.bits() | OWNED | KEEP_MODE) else {
             return EINVAL;
         };
-        let ownership = match flags & (OWNED | KEEP_MODE) {
-            0 => Ownership::Foreign,
-            KEEP_MODE => Ownership::ForeignInItsOwnMode,
-            _ => Ownership::Owned,
-        };
+        let interest = Ready::directions(flags);
         self.call(|OpenSelector { selector, .. }| {
-            let token = selector.register(descriptor, Ready::directions(flags), ownership)?;
+            let token = if flags & OWNED == 0 {
+                selector.register(descriptor, interest, to_mode(flags & KEEP_MODE != 0))?
+            } else {
+                // SAFETY: with this flag JavaScript gives the socket up, until `deregister` or a
+                // failure hands it back.
+                let socket = unsafe { tidepoll_sys::from_raw(descriptor.as_raw()) };
+                selector
+                    .register_owned(socket, interest)
+                    .map_err(|(error, socket)| {
+                        args::hand_over(socket);
+                        error
+                    })?
+            };
             Ok(token.0.cast_signed())
         })
     }
@@ -130,11 +139,11 @@ impl Selector {
     /// Returns a token that is reported as readable when `takePriority` may have something new.
     #[napi(catch_unwind)]
     pub fn register_priority(&self, fd: f64, keep_mode: bool) -> i32 {
-        let Ok(descriptor) = args::descriptor(fd) else {
+        let Ok(descriptor) = args::descriptor(&fd) else {
             return EBADF;
         };
         self.call(|OpenSelector { selector, .. }| {
-            let token = selector.register_priority(descriptor, keep_mode)?;
+            let token = selector.register_priority(descriptor, to_mode(keep_mode))?;
             Ok(token.0.cast_signed())
         })
     }
@@ -154,10 +163,15 @@ impl Selector {
         self.call(|it| it.selector.arm(to_token(token), directions).map(|()| 0))
     }
 
-    /// Ends a registration. No later `poll` reports it.
+    /// Ends a registration. No later `poll` reports it, and an owned socket is the caller's again.
     #[napi(catch_unwind)]
     pub fn deregister(&self, token: f64) -> i32 {
-        self.call(|it| it.selector.deregister(to_token(token)).map(|()| 0))
+        self.call(|it| {
+            it.selector
+                .deregister(to_token(token))?
+                .map(args::hand_over);
+            Ok(0)
+        })
     }
 
     /// Fills `events` with pairs of a token and what is ready, and returns the number of pairs.
@@ -231,6 +245,14 @@ impl Selector {
 #[inline]
 fn to_token(value: f64) -> Token {
     Token(args::integer("a token", value, u32::MAX as usize).map_or(u32::MAX, |it| it as u32))
+}
+
+fn to_mode(keep: bool) -> Mode {
+    if keep {
+        Mode::Unchanged
+    } else {
+        Mode::NonBlocking
+    }
 }
 
 #[inline]

@@ -8,7 +8,7 @@ use std::{io, ptr};
 use napi::sys::{self, napi_env};
 use tidepoll_poll::selector::libuv::{Api, EventLoop, LibuvBackend};
 use tidepoll_poll::selector::{Backend, Interrupt, MioBackend, Selector};
-use tidepoll_sys::RawDescriptor;
+use tidepoll_sys::BorrowedDescriptor;
 
 use super::callback::Callback;
 use super::cleanup_hook::CleanupHook;
@@ -135,7 +135,7 @@ enum Host {
 
 impl Host {
     /// The descriptor of a worker's loop, where there is one.
-    fn worker_loop(&self) -> Option<RawDescriptor> {
+    fn worker_loop(&self) -> Option<BorrowedDescriptor<'_>> {
         match self {
             Self::Libuv(host) if !host.is_default() => host.poller()?.descriptor(),
             _ => None,
@@ -198,14 +198,21 @@ impl OpenSelector {
         let (env, client) = (self.env, Weak::clone(&self.shared));
         let waker = match &self.host {
             Host::Libuv(host) if self.kind == Kind::Libuv => {
-                let waker = HostWaker::on_libuv(env, host, None, client)?;
+                // SAFETY: there is no poller to outlive.
+                let waker = unsafe { HostWaker::on_libuv(env, host, None, client) }?;
                 let mut backend: Box<dyn Backend> = Box::new(LibuvBackend::on(host)?);
                 self.selector.swap_backend(&mut backend)?;
                 self.spare = Some(backend);
                 waker
             }
-            Host::Libuv(host) => HostWaker::on_libuv(env, host, self.selector.poller(), client)?,
-            Host::Other { .. } => HostWaker::thread_safe(env, self.selector.poller(), client)?,
+            // SAFETY: `hosting` is dropped before `selector`, which does not block meanwhile.
+            Host::Libuv(host) => unsafe {
+                HostWaker::on_libuv(env, host, self.selector.poller(), client)?
+            },
+            // SAFETY: as above.
+            Host::Other { .. } => unsafe {
+                HostWaker::thread_safe(env, self.selector.poller(), client)?
+            },
         };
         self.hosting = Some(Hosting {
             waker,

@@ -5,10 +5,10 @@ use std::io;
 use napi::Result;
 use napi_derive::napi;
 use tidepoll_sys::errno;
-use tidepoll_sys::socket::SockAddr;
 use tidepoll_sys::socket::address::{self, Form, Record, SIZE};
+use tidepoll_sys::socket::{SockAddr, Socket};
 
-use super::borrow;
+use super::with_socket;
 use crate::args::{self, Bytes};
 
 fn too_short() -> napi::Error {
@@ -60,12 +60,15 @@ pub fn socket_address(
     mut record: Bytes,
     raw: Option<bool>,
 ) -> Result<i32> {
-    let (socket, record) = (borrow(descriptor)?, as_record_mut(&mut record)?);
-    let found = if peer {
-        socket.peer_addr()
-    } else {
-        socket.local_addr()
-    };
+    let record = as_record_mut(&mut record)?;
+    let found = with_socket(
+        descriptor,
+        if peer {
+            Socket::peer_addr
+        } else {
+            Socket::local_addr
+        },
+    )?;
     Ok(errno::status(
         found.map(|found| form(raw).write(&found, record)),
     ))

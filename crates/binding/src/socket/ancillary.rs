@@ -5,7 +5,7 @@ use napi_derive::napi;
 use tidepoll_sys::errno;
 use tidepoll_sys::socket::{self, MAX_DESCRIPTORS};
 
-use super::borrow;
+use super::with_socket;
 use crate::args::{self, Bytes, View};
 
 /// Who is at the other end of a Unix socket.
@@ -35,7 +35,7 @@ pub struct SocketMessage {
 /// The credentials of a Unix socket's peer.
 #[napi(catch_unwind)]
 pub fn socket_peer_credentials(descriptor: f64) -> Result<Either<SocketCredentials, i32>> {
-    Ok(match socket::peer_credentials(&*borrow(descriptor)?) {
+    Ok(match with_socket(descriptor, socket::peer_credentials)? {
         Ok(socket::Credentials { uid, gid, pid }) => Either::A(SocketCredentials { uid, gid, pid }),
         Err(error) => Either::B(errno::code(&error)),
     })
@@ -47,15 +47,17 @@ pub fn socket_peer_credentials(descriptor: f64) -> Result<Either<SocketCredentia
     ts_args_type = "descriptor: number, bytes: Uint8Array, passed: Float64Array"
 )]
 pub fn socket_send_descriptors(descriptor: f64, bytes: Bytes, passed: View<f64>) -> Result<f64> {
-    let passed = passed.as_slice().iter().copied().map(args::descriptor);
-    let passed = passed
+    let numbers: Vec<_> = (passed.as_slice().iter().copied())
         .take(MAX_DESCRIPTORS + 1)
+        .collect();
+    let passed = numbers
+        .iter()
+        .map(args::descriptor)
         .collect::<Result<Vec<_>>>()?;
-    Ok(errno::number(socket::send_descriptors(
-        &*borrow(descriptor)?,
-        bytes.as_slice(),
-        &passed,
-    )))
+    with_socket(descriptor, |socket| {
+        socket::send_descriptors(socket, bytes.as_slice(), &passed)
+    })
+    .map(errno::number)
 }
 
 /// Receives bytes, and up to `limit` of the descriptors that come with them.
@@ -69,19 +71,21 @@ pub fn socket_receive_descriptors(
     limit: f64,
 ) -> Result<Either<SocketMessage, i32>> {
     let limit = args::integer("the limit", limit, MAX_DESCRIPTORS)?;
-    Ok(
-        match socket::receive_descriptors(&*borrow(descriptor)?, buffer.as_mut_slice(), limit) {
-            Ok(message) => Either::A(SocketMessage {
-                length: message.length as u32,
-                truncated: message.truncated,
-                descriptors: message
-                    .descriptors
-                    .iter()
-                    .map(|&number| number as f64)
-                    .collect(),
-                descriptors_truncated: message.descriptors_truncated,
-            }),
-            Err(error) => Either::B(errno::code(&error)),
-        },
-    )
+    let buffer = buffer.as_mut_slice();
+    let received = with_socket(descriptor, |it| {
+        socket::receive_descriptors(it, buffer, limit)
+    })?;
+    Ok(match received {
+        Ok(message) => Either::A(SocketMessage {
+            length: message.length as u32,
+            truncated: message.truncated,
+            descriptors: message
+                .descriptors
+                .into_iter()
+                .map(|it| args::hand_over(it) as f64)
+                .collect(),
+            descriptors_truncated: message.descriptors_truncated,
+        }),
+        Err(error) => Either::B(errno::code(&error)),
+    })
 }

@@ -12,7 +12,7 @@ use tidepoll_sys::socket::datagram::{self, Datagram, Slot, TRUNCATED};
 use tidepoll_sys::socket::{MAX_BUFFERS, address};
 
 use super::address::form;
-use super::borrow;
+use super::with_socket;
 use crate::args::{self, Bytes, View};
 
 const MAX_STRIDE: usize = TRUNCATED as usize - 1;
@@ -49,10 +49,7 @@ pub fn socket_receive_batch(
     if stride == 0 || slots.is_empty() {
         return Err(args::invalid("the batch has no room for a datagram"));
     }
-    Ok(errno::number(datagram::receive(
-        &*borrow(descriptor)?,
-        &mut slots,
-    )))
+    with_socket(descriptor, |socket| datagram::receive(socket, &mut slots)).map(errno::number)
 }
 
 /// Sends a batch's datagrams from `start` to before `end`, and returns how many went. Those for
@@ -70,7 +67,7 @@ pub fn socket_send_batch(
     start: f64,
     end: f64,
 ) -> Result<f64> {
-    let (socket, sizes) = (borrow(descriptor)?, sizes.as_slice());
+    let sizes = sizes.as_slice();
     let stride = args::integer("the stride", stride, MAX_STRIDE)?;
     let end = args::integer("the end", end, sizes.len().min(MAX_BUFFERS))?;
     let start = args::integer("the start", start, end)?;
@@ -87,5 +84,5 @@ pub fn socket_send_batch(
             Err(_) => break,
         }
     }
-    Ok(errno::number(datagram::send(&socket, &datagrams)))
+    with_socket(descriptor, |socket| datagram::send(socket, &datagrams)).map(errno::number)
 }

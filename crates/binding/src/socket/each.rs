@@ -9,8 +9,8 @@ use napi::{Env, Result, sys};
 use napi_derive::napi;
 use tidepoll_sys::socket;
 
-use super::borrow;
 use super::stream::count_or_code;
+use super::with_socket;
 use crate::args::{self, Bytes, View};
 use crate::plain;
 
@@ -58,10 +58,13 @@ pub fn socket_each_receiver(env: &Env) -> Result<Function<'_>> {
 fn receive_each(mut descriptors: View<i32>, buffers: Vec<Bytes>) -> Result<()> {
     let mut reads = Vec::with_capacity(buffers.len());
     for (buffer, &descriptor) in buffers.into_iter().zip(descriptors.as_slice()) {
-        reads.push((borrow(descriptor.into())?, buffer));
+        args::descriptor(&descriptor.into())?;
+        reads.push((descriptor, buffer));
     }
     for (index, (stream, mut buffer)) in reads.into_iter().enumerate() {
-        let result = socket::receive(&stream, buffer.as_mut_slice());
+        let result = with_socket(stream.into(), |it| {
+            socket::receive(it, buffer.as_mut_slice())
+        })?;
         descriptors.as_mut_slice()[index] = count_or_code(result);
     }
     Ok(())

@@ -10,14 +10,13 @@ pub mod raw;
 pub mod stream;
 
 use std::io;
-use std::mem::ManuallyDrop;
 use std::net::Shutdown;
 
 use napi::bindgen_prelude::AsyncTask;
 use napi::{Env, Result, Task};
 use napi_derive::napi;
-use tidepoll_sys::socket::{self, Domain, Socket, Type};
-use tidepoll_sys::{RawDescriptor, errno};
+use tidepoll_sys::socket::{self, Domain, SockRef, Socket, Type};
+use tidepoll_sys::{OwnedDescriptor, errno};
 
 use crate::args::{self, Bytes};
 
@@ -27,9 +26,10 @@ const FAMILIES: [(usize, Domain); 3] = [(1, Domain::UNIX), (4, Domain::IPV4), (6
 /// Types by number: stream, datagram, seqpacket.
 const TYPES: [Option<Type>; 3] = [Some(Type::STREAM), Some(Type::DGRAM), socket::SEQPACKET];
 
+/// Runs `call` on the socket with the number `descriptor`.
 #[inline]
-fn borrow(descriptor: f64) -> Result<ManuallyDrop<Socket>> {
-    args::descriptor(descriptor).map(socket::borrow)
+fn with_socket<T>(descriptor: f64, call: impl FnOnce(&Socket) -> T) -> Result<T> {
+    Ok(call(&SockRef::from(&args::descriptor(&descriptor)?)))
 }
 
 /// Makes a socket of a family (1 for Unix, 4, 6) and a type (stream 0, datagram 1, seqpacket 2).
@@ -42,7 +42,7 @@ pub fn socket_open(family: f64, kind: f64) -> Result<f64> {
         return Ok(errno::ENOTSUP.into());
     };
     Ok(errno::number(
-        socket::open(domain, kind).map(socket::into_descriptor),
+        socket::open(domain, kind).map(args::hand_over),
     ))
 }
 
@@ -50,7 +50,7 @@ pub fn socket_open(family: f64, kind: f64) -> Result<f64> {
 #[napi(catch_unwind)]
 pub fn socket_family(descriptor: f64) -> Result<f64> {
     Ok(errno::number(
-        socket::domain(&*borrow(descriptor)?).and_then(|domain| {
+        with_socket(descriptor, socket::domain)?.and_then(|domain| {
             let family = FAMILIES.iter().find(|(_, known)| *known == domain);
             Ok(family.ok_or(io::ErrorKind::Unsupported)?.0)
         }),
@@ -60,95 +60,97 @@ pub fn socket_family(descriptor: f64) -> Result<f64> {
 /// The type of a socket, as `socketOpen` takes it.
 #[napi(catch_unwind)]
 pub fn socket_type(descriptor: f64) -> Result<f64> {
-    Ok(errno::number(borrow(descriptor)?.r#type().and_then(
-        |kind| {
+    Ok(errno::number(
+        with_socket(descriptor, Socket::r#type)?.and_then(|kind| {
             let number = TYPES.iter().position(|known| *known == Some(kind));
             Ok(number.ok_or(io::ErrorKind::Unsupported)?)
-        },
-    )))
+        }),
+    ))
 }
 
 /// 1 if the socket listens, and 0 if not.
 #[napi(catch_unwind)]
 pub fn socket_is_listening(descriptor: f64) -> Result<f64> {
     Ok(errno::number(
-        socket::is_listening(&*borrow(descriptor)?).map(usize::from),
+        with_socket(descriptor, socket::is_listening)?.map(usize::from),
     ))
 }
 
 /// Makes a socket from elsewhere non-blocking, and keeps it from child processes.
 #[napi(catch_unwind)]
 pub fn socket_adopt(descriptor: f64) -> Result<i32> {
-    Ok(errno::status(socket::adopt(&*borrow(descriptor)?)))
+    with_socket(descriptor, socket::adopt).map(errno::status)
 }
 
 /// Binds a socket to the address in a record.
 #[napi(catch_unwind, ts_args_type = "descriptor: number, record: Uint8Array")]
 pub fn socket_bind(descriptor: f64, record: Bytes) -> Result<i32> {
-    let socket = borrow(descriptor)?;
-    Ok(errno::status(
-        address::required(&record)?.and_then(|to| socket.bind(&to)),
-    ))
+    let address = address::required(&record)?;
+    with_socket(descriptor, |socket| address.and_then(|to| socket.bind(&to))).map(errno::status)
 }
 
 /// Starts to listen. The system cuts `backlog` to its own limit.
 #[napi(catch_unwind)]
 pub fn socket_listen(descriptor: f64, backlog: f64) -> Result<i32> {
     let backlog = args::integer("the backlog", backlog, i32::MAX as usize)?;
-    let socket = borrow(descriptor)?;
-    Ok(errno::status(socket::listen(&socket, backlog as i32)))
+    with_socket(descriptor, |socket| socket::listen(socket, backlog as i32)).map(errno::status)
 }
 
 /// Takes a connection from a listener's queue.
 #[napi(catch_unwind)]
 pub fn socket_accept(descriptor: f64) -> Result<f64> {
     Ok(errno::number(
-        socket::accept(&*borrow(descriptor)?).map(socket::into_descriptor),
+        with_socket(descriptor, socket::accept)?.map(args::hand_over),
     ))
 }
 
 /// Starts to connect to the address in a record. "Would block" means that nothing was started.
 #[napi(catch_unwind, ts_args_type = "descriptor: number, record: Uint8Array")]
 pub fn socket_start_connect(descriptor: f64, record: Bytes) -> Result<i32> {
-    let (socket, address) = (borrow(descriptor)?, address::required(&record)?);
-    Ok(errno::status(
-        address.and_then(|to| socket::start_connect(&socket, &to)),
-    ))
+    let address = address::required(&record)?;
+    with_socket(descriptor, |socket| {
+        socket::start_connect(socket, &address?)
+    })
+    .map(errno::status)
 }
 
 /// The outcome of `socketStartConnect`, or "would block" while there is none.
 #[napi(catch_unwind)]
 pub fn socket_finish_connect(descriptor: f64) -> Result<i32> {
-    Ok(errno::status(socket::finish_connect(&*borrow(descriptor)?)))
+    with_socket(descriptor, socket::finish_connect).map(errno::status)
 }
 
 /// Takes the failure that no call has reported yet, or 0.
 #[napi(catch_unwind)]
 pub fn socket_take_error(descriptor: f64) -> Result<i32> {
-    Ok(errno::status(socket::pending_error(&*borrow(descriptor)?)))
+    with_socket(descriptor, socket::pending_error).map(errno::status)
 }
 
 /// Ends the sending half of a connection.
 #[napi(catch_unwind)]
 pub fn socket_shutdown(descriptor: f64) -> Result<i32> {
-    Ok(errno::status(borrow(descriptor)?.shutdown(Shutdown::Write)))
+    with_socket(descriptor, |socket| socket.shutdown(Shutdown::Write)).map(errno::status)
 }
 
 /// Closes a socket, or on Unix any descriptor.
 #[napi(catch_unwind)]
 pub fn socket_close(descriptor: f64) -> Result<i32> {
-    Ok(errno::status(socket::close(args::descriptor(descriptor)?)))
+    // SAFETY: to close it is to give it up.
+    let socket = unsafe { args::owned_descriptor(descriptor) }?;
+    Ok(errno::status(socket::close(socket)))
 }
 
 /// The closing of a socket that lingers.
-pub struct LingeringClose(RawDescriptor);
+pub struct LingeringClose(Option<OwnedDescriptor>);
 
 impl Task for LingeringClose {
     type Output = i32;
     type JsValue = i32;
 
     fn compute(&mut self) -> Result<i32> {
-        Ok(errno::status(socket::close_lingering(self.0)))
+        Ok(errno::status(
+            self.0.take().map_or(Ok(()), socket::close_lingering),
+        ))
     }
 
     fn resolve(&mut self, _: Env, status: i32) -> Result<i32> {
@@ -159,7 +161,7 @@ impl Task for LingeringClose {
 /// Closes a socket in the host's thread pool, because with `SO_LINGER` that call blocks.
 #[napi(catch_unwind, ts_return_type = "Promise<number>")]
 pub fn socket_close_lingering(descriptor: f64) -> Result<AsyncTask<LingeringClose>> {
-    Ok(AsyncTask::new(LingeringClose(args::descriptor(
-        descriptor,
-    )?)))
+    // SAFETY: to close it is to give it up.
+    let socket = unsafe { args::owned_descriptor(descriptor) }?;
+    Ok(AsyncTask::new(LingeringClose(Some(socket))))
 }

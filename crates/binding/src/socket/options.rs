@@ -5,7 +5,7 @@ use napi_derive::napi;
 use tidepoll_sys::errno;
 use tidepoll_sys::socket::options::{self, Interface};
 
-use super::borrow;
+use super::with_socket;
 use crate::args::{self, Bytes};
 
 /// An IPv4 interface's address, or an IPv6 interface's index.
@@ -36,17 +36,13 @@ fn interface(argument: InterfaceArgument) -> Result<Interface> {
 #[napi(catch_unwind)]
 pub fn socket_set_option(descriptor: f64, name: String, value: f64) -> Result<i32> {
     let value = int(&name, value)? as u32;
-    Ok(errno::status(options::set(
-        &*borrow(descriptor)?,
-        &name,
-        value,
-    )))
+    with_socket(descriptor, |socket| options::set(socket, &name, value)).map(errno::status)
 }
 
 /// Reads an option by its name.
 #[napi(catch_unwind)]
 pub fn socket_get_option(descriptor: f64, name: String) -> Result<f64> {
-    let value = options::get(&*borrow(descriptor)?, &name);
+    let value = with_socket(descriptor, |socket| options::get(socket, &name))?;
     Ok(errno::number(value.map(|value| value as usize)))
 }
 
@@ -57,12 +53,10 @@ pub fn socket_get_option(descriptor: f64, name: String) -> Result<f64> {
 )]
 pub fn socket_set_raw_option(descriptor: f64, level: f64, name: f64, value: Bytes) -> Result<i32> {
     let (level, name) = (signed("the level", level)?, signed("the option", name)?);
-    Ok(errno::status(options::set_raw(
-        &*borrow(descriptor)?,
-        level,
-        name,
-        value.as_slice(),
-    )))
+    with_socket(descriptor, |socket| {
+        options::set_raw(socket, level, name, value.as_slice())
+    })
+    .map(errno::status)
 }
 
 /// `getsockopt`. Returns the length of the value.
@@ -77,12 +71,10 @@ pub fn socket_get_raw_option(
     mut value: Bytes,
 ) -> Result<f64> {
     let (level, name) = (signed("the level", level)?, signed("the option", name)?);
-    Ok(errno::number(options::get_raw(
-        &*borrow(descriptor)?,
-        level,
-        name,
-        value.as_mut_slice(),
-    )))
+    with_socket(descriptor, |socket| {
+        options::get_raw(socket, level, name, value.as_mut_slice())
+    })
+    .map(errno::number)
 }
 
 /// Joins or leaves a multicast group.
@@ -97,12 +89,10 @@ pub fn socket_set_membership(
     on: InterfaceArgument,
 ) -> Result<i32> {
     let (group, on) = (parse(&group, "an IP address")?, interface(on)?);
-    Ok(errno::status(options::set_membership(
-        &*borrow(descriptor)?,
-        group,
-        on,
-        join,
-    )))
+    with_socket(descriptor, |socket| {
+        options::set_membership(socket, group, on, join)
+    })
+    .map(errno::status)
 }
 
 /// Chooses where multicast datagrams leave.
@@ -111,8 +101,9 @@ pub fn socket_set_membership(
     ts_args_type = "descriptor: number, on?: string | number"
 )]
 pub fn socket_set_multicast_interface(descriptor: f64, on: InterfaceArgument) -> Result<i32> {
-    Ok(errno::status(options::set_multicast_interface(
-        &*borrow(descriptor)?,
-        interface(on)?,
-    )))
+    let on = interface(on)?;
+    with_socket(descriptor, |socket| {
+        options::set_multicast_interface(socket, on)
+    })
+    .map(errno::status)
 }

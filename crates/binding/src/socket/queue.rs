@@ -9,7 +9,6 @@ use napi::{Env, Result};
 use napi_derive::napi;
 use tidepoll_sys::socket::queue::SendQueue;
 
-use super::borrow;
 use super::stream::count_or_code;
 use crate::args::{self, Bytes, View};
 use crate::plain;
@@ -31,9 +30,11 @@ pub fn socket_send_queue(env: &Env) -> Result<Object<'_>> {
 
 unsafe extern "C" fn add(env: napi_env, info: napi_callback_info) -> napi_value {
     // SAFETY: Node-API passed both to a method of a `Shared`, and the values are that call's.
+    // JavaScript flushes the queue before it closes a stream.
     unsafe {
         plain::method(env, info, |queue: &Shared, [descriptor, bytes, length]| {
-            let stream = borrow(f64::from_napi_value(env, descriptor)?)?;
+            let descriptor = f64::from_napi_value(env, descriptor)?;
+            let stream = args::descriptor(&descriptor)?;
             let length = f64::from_napi_value(env, length)?;
             let mut bytes = Bytes::from_napi_value(env, bytes)?;
             queue.borrow_mut().add(stream, bytes.range(0.0, length)?);

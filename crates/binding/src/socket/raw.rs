@@ -3,7 +3,7 @@
 use napi::Result;
 use napi_derive::napi;
 use tidepoll_sys::errno;
-use tidepoll_sys::socket::{self, Socket};
+use tidepoll_sys::socket::Socket;
 
 use crate::args;
 
@@ -18,6 +18,6 @@ pub fn raw_socket_open(family: f64, kind: f64, protocol: f64) -> Result<f64> {
     );
     Ok(errno::number(opened.and_then(|opened| {
         opened.set_nonblocking(true)?;
-        Ok(socket::into_descriptor(opened))
+        Ok(args::hand_over(opened))
     })))
 }

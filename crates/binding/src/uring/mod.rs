@@ -97,8 +97,10 @@ impl Selector {
 
     #[inline]
     fn start(&self, fd: f64, operation: Operation) -> Result<i32> {
-        let descriptor = args::descriptor(fd)?;
-        Ok(self.complete(|it| Ok(it.start(descriptor, operation).cast_signed())))
+        let descriptor = args::descriptor(&fd)?;
+        // SAFETY: `UringPoller` has its caller keep the descriptor open until the operation has
+        // ended. A ring that is dropped submits nothing.
+        Ok(self.complete(|it| Ok(unsafe { it.start(descriptor, operation) }.cast_signed())))
     }
 
     #[inline]

@@ -5,7 +5,7 @@ use std::io;
 use std::ops::{BitAnd, BitOr, BitOrAssign, Sub};
 use std::time::Duration;
 
-use tidepoll_sys::RawDescriptor;
+use tidepoll_sys::{AsDescriptor, BorrowedDescriptor};
 
 use super::PollerHandle;
 use crate::uring::Completer;
@@ -46,9 +46,9 @@ pub trait Backend {
         Ok(())
     }
 
-    /// What shows another loop or thread that [`wait`](Self::wait) has something, for as long as
-    /// the backend lives. A backend that is part of the host's loop has none.
-    fn poller(&self) -> Option<PollerHandle>;
+    /// What shows another loop or thread that [`wait`](Self::wait) has something. A backend
+    /// that is part of the host's loop has none.
+    fn poller(&self) -> Option<PollerHandle<'_>>;
 
     /// The backend's other face, if its kernel can also carry out the I/O.
     fn completer(&mut self) -> Option<&mut dyn Completer> {
@@ -79,10 +79,34 @@ impl Capabilities {
 pub struct Registration {
     /// What its events carry.
     pub key: Key,
-    /// What to watch. On Windows, several registrations can have the same one.
-    pub descriptor: RawDescriptor,
+    descriptor: BorrowedDescriptor<'static>,
     /// The directions that can ever be awaited.
     pub interest: Ready,
+}
+
+impl Registration {
+    /// Names `descriptor` to a backend.
+    ///
+    /// # Safety
+    ///
+    /// It has to stay open while this is in use, and until each backend that was given it has
+    /// removed it or is dropped.
+    #[inline]
+    pub unsafe fn new(key: Key, descriptor: BorrowedDescriptor, interest: Ready) -> Self {
+        // SAFETY: up to the caller.
+        let descriptor = unsafe { BorrowedDescriptor::borrow_raw(descriptor.as_raw()) };
+        Self {
+            key,
+            descriptor,
+            interest,
+        }
+    }
+
+    /// What to watch. On Windows, several registrations can have the same one.
+    #[inline]
+    pub fn descriptor(&self) -> BorrowedDescriptor<'_> {
+        self.descriptor
+    }
 }
 
 /// Names one registration, and none that has its slot before or after it.

@@ -3,36 +3,40 @@
 use std::io;
 use std::time::Duration;
 
-use tidepoll_sys::RawDescriptor;
+use tidepoll_sys::BorrowedDescriptor;
 
-use super::{Backend, Events, MioBackend, Ready, Registration};
+use super::{Backend, Events, Key, MioBackend, Ready, Registration};
 
 /// Turns a condition that persists into one event for each change, whatever backend watches this.
 ///
 /// That backend never touches the descriptor itself. It may be closed first, and keeps its mode.
 pub struct EdgeTriggered {
     poller: MioBackend,
-    descriptor: RawDescriptor,
+
     events: Events,
 }
 
 impl EdgeTriggered {
     /// The descriptor's present state counts as its first change. Windows has no such poller.
-    pub fn of(watched: Registration) -> io::Result<Self> {
+    pub fn of(watched: BorrowedDescriptor, interest: Ready) -> io::Result<Self> {
         let mut poller = MioBackend::new()?;
-        let descriptor = poller.poller().and_then(|poller| poller.descriptor());
-        let descriptor = descriptor.ok_or(io::ErrorKind::Unsupported)?;
-        poller.add(watched)?;
+        poller
+            .poller()
+            .and_then(|it| it.descriptor())
+            .ok_or(io::ErrorKind::Unsupported)?;
+        // SAFETY: epoll and kqueue forget a file when it is closed, and `poller` is never given the
+        // number again.
+        poller.add(unsafe { Registration::new(Key::from_bits(0), watched, interest) })?;
         Ok(Self {
             poller,
-            descriptor,
             events: Events::new(),
         })
     }
 
     /// What is readable when [`take`](Self::take) has something.
-    pub fn descriptor(&self) -> RawDescriptor {
-        self.descriptor
+    pub fn descriptor(&self) -> BorrowedDescriptor<'_> {
+        let descriptor = self.poller.poller().and_then(|it| it.descriptor());
+        descriptor.expect("`of` has found one")
     }
 
     /// What has been reported since the last call.

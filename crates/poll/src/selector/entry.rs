@@ -2,14 +2,14 @@
 
 use std::io;
 
-use tidepoll_sys::RawDescriptor;
 use tidepoll_sys::fd::Direction;
 use tidepoll_sys::probe::{self, Readiness};
+use tidepoll_sys::{AsDescriptor, BorrowedDescriptor, OwnedDescriptor};
 
 use super::edge_triggered::EdgeTriggered;
 use super::priority::Priority;
 use super::sys::{self, Foreign, SelectThread};
-use super::{Backend, Capabilities, Event, Events, Key, Ready, Registration};
+use super::{Backend, Capabilities, Event, Events, Key, Mode, Ready, Registration};
 
 /// A connection's end takes this many events of an error or a hang-up. With more in a row, the
 /// condition is taken to persist: it does not end the operations that it wakes.
@@ -17,7 +17,7 @@ const TRANSIENT_HANG_UPS: u8 = 2;
 
 enum Route {
     /// One of tidepoll's own sockets, which the backend watches as it is.
-    Owned(RawDescriptor),
+    Owned(OwnedDescriptor),
     /// The backend watches a duplicate.
     Foreign(Foreign),
     /// The backend cannot watch the duplicate, and watches a thread that can.
@@ -54,60 +54,61 @@ impl Entry {
         }
     }
 
-    pub fn owned(backend: &mut dyn Backend, socket: Registration) -> io::Result<Self> {
-        backend.add(socket)?;
-        let route = Route::Owned(socket.descriptor);
-        Ok(Self::new(socket.key, socket.interest, route))
+    /// For a socket that the backend has been given.
+    pub fn owned(key: Key, socket: OwnedDescriptor, interest: Ready) -> Self {
+        Self::new(key, interest, Route::Owned(socket))
     }
 
     pub fn foreign(
         backend: &mut dyn Backend,
-        original: Registration,
-        keep_mode: bool,
+        key: Key,
+        original: BorrowedDescriptor,
+        interest: Ready,
+        mode: Mode,
     ) -> io::Result<Self> {
-        let Registration { key, interest, .. } = original;
-        let Some(foreign) = Foreign::open(original.descriptor, keep_mode)? else {
+        let Some(foreign) = Foreign::open(original, mode)? else {
             return Ok(Self::new(key, interest, Route::AlwaysReady));
         };
-        if foreign.is_watchable() {
-            let watched = Registration {
-                descriptor: foreign.descriptor(),
-                ..original
-            };
-            let added = if foreign.is_duplicate() && (!keep_mode || backend.keeps_mode()) {
-                backend.add(watched).map(|()| None)
-            } else {
-                add_edge_triggered(backend, watched).map(Some)
-            };
-            match added {
-                Ok(edge_triggered) => {
-                    let entry = Self::new(key, interest, Route::Foreign(foreign));
-                    return Ok(Self {
-                        edge_triggered,
-                        ..entry
-                    });
-                }
-                Err(error) if sys::is_refusal(&error) => {}
-                Err(error) => return Err(error),
+        let is_direct = mode == Mode::NonBlocking || backend.keeps_mode();
+        let added = match foreign.duplicate() {
+            _ if !foreign.is_watchable() => None,
+            Some(duplicate) if is_direct => {
+                // SAFETY: if the backend takes it, the entry keeps `foreign`.
+                let watched = unsafe { Registration::new(key, duplicate, interest) };
+                Some(backend.add(watched).map(|()| None))
+            }
+            duplicate => {
+                let watched = duplicate.unwrap_or(original);
+                Some(add_edge_triggered(backend, key, watched, interest).map(Some))
+            }
+        };
+        match added {
+            Some(Ok(edge_triggered)) => {
+                let entry = Self::new(key, interest, Route::Foreign(foreign));
+                Ok(Self {
+                    edge_triggered,
+                    ..entry
+                })
+            }
+            Some(Err(error)) if !sys::is_refusal(&error) => Err(error),
+            _ => {
+                let thread = Box::new(SelectThread::start(foreign)?);
+                let entry = Self::new(key, interest, Route::Thread(thread));
+                entry.add_to(backend).map(|()| entry)
             }
         }
-        let thread = Box::new(SelectThread::start(foreign)?);
-        let entry = Self::new(key, interest, Route::Thread(thread));
-        entry.add_to(backend)?;
-        Ok(entry)
     }
 
     pub fn priority(
         backend: &mut dyn Backend,
         key: Key,
-        original: RawDescriptor,
-        keep_mode: bool,
+        original: BorrowedDescriptor,
+        mode: Mode,
     ) -> io::Result<Self> {
-        let priority = Priority::open(original, keep_mode)?;
+        let priority = Priority::open(original, mode)?;
         let route = priority.map_or(Route::NeverReady, |it| Route::Priority(Box::new(it)));
         let entry = Self::new(key, Ready::READ, route);
-        entry.add_to(backend)?;
-        Ok(entry)
+        entry.add_to(backend).map(|()| entry)
     }
 
     /// What the backend watches for this entry.
@@ -115,17 +116,15 @@ impl Entry {
     fn watched(&self) -> Option<Registration> {
         let (descriptor, interest) = match (&self.edge_triggered, &self.route) {
             (Some(edge_triggered), _) => (edge_triggered.descriptor(), Ready::READ),
-            (_, Route::Owned(socket)) => (*socket, self.interest),
-            (_, Route::Foreign(foreign)) => (foreign.descriptor(), self.interest),
+            (_, Route::Owned(socket)) => (socket.as_descriptor(), self.interest),
+            (_, Route::Foreign(foreign)) => (foreign.duplicate()?, self.interest),
             (_, Route::Thread(thread)) => (thread.descriptor(), Ready::READ),
             (_, Route::Priority(priority)) => (priority.descriptor(), Ready::READ),
             (_, Route::AlwaysReady | Route::NeverReady) => return None,
         };
-        Some(Registration {
-            key: self.key,
-            descriptor,
-            interest,
-        })
+        // SAFETY: the entry owns each of these, and the selector takes an entry out of its backend
+        // before it lets go of it.
+        Some(unsafe { Registration::new(self.key, descriptor, interest) })
     }
 
     pub fn take_priority(&mut self) -> bool {
@@ -135,7 +134,7 @@ impl Entry {
         }
     }
 
-    pub fn owned_socket(&self) -> Option<RawDescriptor> {
+    pub fn into_owned(self) -> Option<OwnedDescriptor> {
         match self.route {
             Route::Owned(socket) => Some(socket),
             _ => None,
@@ -250,7 +249,7 @@ impl Entry {
         self.hang_ups = self.hang_ups.saturating_add(1);
         let descriptor = match &self.route {
             _ if self.hang_ups <= TRANSIENT_HANG_UPS => return Ready::ALL,
-            Route::Owned(socket) => *socket,
+            Route::Owned(socket) => Some(socket.as_descriptor()),
             Route::Foreign(foreign) => foreign.descriptor(),
             _ => return Ready::ALL,
         };
@@ -259,29 +258,31 @@ impl Entry {
         if self.edge_triggered.is_none()
             && backend.capabilities().needs_arm
             && let Some(direct) = self.watched()
-            && let Ok(edge_triggered) = add_edge_triggered(backend, direct)
+            && let Ok(edge_triggered) =
+                add_edge_triggered(backend, self.key, direct.descriptor(), self.interest)
         {
             backend.remove(direct);
             self.edge_triggered = Some(edge_triggered);
         }
-        let is_ready =
-            |direction| probe::readiness(descriptor, direction).ok() == Some(Readiness::Ready);
+        let is_ready = |direction| {
+            descriptor.and_then(|it| probe::readiness(it, direction).ok()) == Some(Readiness::Ready)
+        };
         Ready::HANGUP
             | Ready::READ.when(is_ready(Direction::Read))
             | Ready::WRITE.when(is_ready(Direction::Write))
     }
 }
 
-/// Has `backend` watch the changes of a descriptor, and not the descriptor itself.
+/// Has `backend` watch the changes of a descriptor, and not the descriptor itself. The result has
+/// to go into the entry of `key`.
 fn add_edge_triggered(
     backend: &mut dyn Backend,
-    watched: Registration,
+    key: Key,
+    watched: BorrowedDescriptor,
+    interest: Ready,
 ) -> io::Result<Box<EdgeTriggered>> {
-    let edge_triggered = EdgeTriggered::of(watched)?;
-    backend.add(Registration {
-        key: watched.key,
-        descriptor: edge_triggered.descriptor(),
-        interest: Ready::READ,
-    })?;
-    Ok(Box::new(edge_triggered))
+    let poller = Box::new(EdgeTriggered::of(watched, interest)?);
+    // SAFETY: both callers put `poller` into the entry.
+    backend.add(unsafe { Registration::new(key, poller.descriptor(), Ready::READ) })?;
+    Ok(poller)
 }

@@ -54,8 +54,7 @@ impl Shared {
 }
 
 /// Signals once when a backend has something, and then pauses until it is resumed.
-///
-/// Dropping it ends the thread. That has to happen before the backend is dropped or made to block.
+/// Dropping it ends the thread.
 pub struct Helper {
     shared: Arc<Shared>,
     thread: Option<JoinHandle<()>>,
@@ -63,9 +62,17 @@ pub struct Helper {
 
 impl Helper {
     /// Starts the thread, which is where `signal` runs.
-    pub fn start(poller: PollerHandle, signal: impl Fn() + Send + 'static) -> io::Result<Self> {
+    ///
+    /// # Safety
+    ///
+    /// The helper has to be dropped before the backend is dropped or made to block.
+    pub unsafe fn start(
+        poller: PollerHandle,
+        signal: impl Fn() + Send + 'static,
+    ) -> io::Result<Self> {
         let shared = Arc::new(Shared {
-            waiter: Waiter::new(poller)?,
+            // SAFETY: up to the caller.
+            waiter: unsafe { Waiter::new(poller) }?,
             phase: Mutex::new(Phase::Watching),
             changed: Condvar::new(),
         });

@@ -3,10 +3,10 @@
 use std::io;
 use std::time::Duration;
 
-use tidepoll_sys::RawDescriptor;
+use tidepoll_sys::BorrowedDescriptor;
 
 use super::edge_triggered::EdgeTriggered;
-use super::{Key, Ownership, Ready, Registration, Selector, Token};
+use super::{Mode, Ready, Selector, Token};
 
 /// A hidden registration of a selector, which makes its poll return early.
 ///
@@ -22,17 +22,13 @@ pub struct Interrupt {
 impl Interrupt {
     /// `other` is the other loop's epoll or kqueue descriptor. That loop must not watch the
     /// selector's poller until this is removed.
-    pub fn set(selector: &mut Selector, other: RawDescriptor) -> io::Result<Self> {
-        let edge_triggered = EdgeTriggered::of(Registration {
-            key: Key::from_bits(0),
-            descriptor: other,
-            interest: Ready::READ,
-        })?;
+    pub fn set(selector: &mut Selector, other: BorrowedDescriptor) -> io::Result<Self> {
+        let edge_triggered = EdgeTriggered::of(other, Ready::READ)?;
         Ok(Self {
             token: selector.register(
                 edge_triggered.descriptor(),
                 Ready::READ,
-                Ownership::Foreign,
+                Mode::NonBlocking,
             )?,
             edge_triggered,
         })

@@ -24,6 +24,6 @@ pub use backend::{Backend, Capabilities, Event, Events, Key, Ready, Registration
 pub use helper::Helper;
 pub use interrupt::Interrupt;
 pub use priority::HAS_PRIORITY;
-pub use registry::{Ownership, Selector};
+pub use registry::{Mode, Selector};
 pub use sys::{MioBackend, PollerHandle};
 pub use table::Token;

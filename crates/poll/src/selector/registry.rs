@@ -4,29 +4,21 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 use std::{io, mem};
 
-use tidepoll_sys::RawDescriptor;
+use tidepoll_sys::{AsDescriptor, BorrowedDescriptor, OwnedDescriptor, socket};
 
 use super::entry::Entry;
 use super::table::Table;
-use super::{Backend, Capabilities, Events, PollerHandle, Ready, Registration, Token, sys};
+use super::{Backend, Capabilities, Events, Key, PollerHandle, Ready, Registration, Token, sys};
 use crate::uring::Completer;
 
-/// Whose descriptor is being registered.
+/// What becomes of the blocking mode of somebody else's descriptor.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Ownership {
-    /// Anybody's. The backend never gets its number, so it may be closed early or registered twice.
+pub enum Mode {
     /// It is non-blocking while registered, and on Unix gets its mode back at this thread's last
     /// release of the open file.
-    ///
-    /// On Windows, libuv's poll requests assume that they are the only ones for their socket. While
-    /// a libuv backend watches one, no other selector may, nor may it be registered as owned too.
-    Foreign,
-    /// As [`Foreign`](Self::Foreign), but its blocking mode is left alone. libuv on Windows cannot
-    /// do that, and refuses.
-    ForeignInItsOwnMode,
-    /// A non-blocking socket that the caller closes after it is deregistered, and no sooner. If it
-    /// is still registered when the selector is dropped, the selector closes it.
-    Owned,
+    NonBlocking,
+    /// It is left alone. libuv on Windows cannot do that, and refuses.
+    Unchanged,
 }
 
 /// Reports which of its descriptors are worth trying.
@@ -60,7 +52,7 @@ impl Selector {
     }
 
     /// See [`Backend::poller`].
-    pub fn poller(&self) -> Option<PollerHandle> {
+    pub fn poller(&self) -> Option<PollerHandle<'_>> {
         self.backend.poller()
     }
 
@@ -70,43 +62,57 @@ impl Selector {
         self.backend.completer()
     }
 
-    /// Starts to watch `descriptor`. After an error, nothing of it is left.
+    /// Starts to watch anybody's `descriptor`. After an error, nothing of it is left. The backend
+    /// never gets its number, so it may be closed early or registered twice.
+    ///
+    /// On Windows, libuv's poll requests assume that they are the only ones for their socket. While
+    /// a libuv backend watches one, no other selector may, nor may it be registered as owned too.
     pub fn register(
         &mut self,
-        descriptor: RawDescriptor,
+        descriptor: BorrowedDescriptor,
         interest: Ready,
-        ownership: Ownership,
+        mode: Mode,
     ) -> io::Result<Token> {
+        let key = self.vacant_key(interest)?;
+        let entry = Entry::foreign(&mut *self.backend, key, descriptor, interest, mode)?;
+        Ok(self.table.insert(entry))
+    }
+
+    /// Starts to watch a non-blocking socket, with no duplicate. [`deregister`](Self::deregister)
+    /// or a failure gives it back. Otherwise it is closed with the selector.
+    pub fn register_owned(
+        &mut self,
+        socket: OwnedDescriptor,
+        interest: Ready,
+    ) -> Result<Token, (io::Error, OwnedDescriptor)> {
+        let added = self.vacant_key(interest).and_then(|key| {
+            // SAFETY: if the backend takes it, the entry keeps `socket`.
+            let watched = unsafe { Registration::new(key, socket.as_descriptor(), interest) };
+            self.backend.add(watched).map(|()| key)
+        });
+        match added {
+            Ok(key) => Ok(self.table.insert(Entry::owned(key, socket, interest))),
+            Err(error) => Err((error, socket)),
+        }
+    }
+
+    fn vacant_key(&self, interest: Ready) -> io::Result<Key> {
         if interest.is_empty() || !Ready::BOTH.contains(interest) {
             return Err(io::ErrorKind::InvalidInput.into());
         }
-        let key = self.table.insert(|key| {
-            let registration = Registration {
-                key,
-                descriptor,
-                interest,
-            };
-            match ownership {
-                Ownership::Foreign => Entry::foreign(&mut *self.backend, registration, false),
-                Ownership::ForeignInItsOwnMode => {
-                    Entry::foreign(&mut *self.backend, registration, true)
-                }
-                Ownership::Owned => Entry::owned(&mut *self.backend, registration),
-            }
-        })?;
-        Ok(key.into())
+        self.table.vacant_key().ok_or_else(sys::too_many)
     }
 
     /// Starts to watch somebody else's `descriptor` for priority events. The registration is
     /// reported as readable whenever [`take_priority`](Self::take_priority) may have something new.
     pub fn register_priority(
         &mut self,
-        descriptor: RawDescriptor,
-        keep_mode: bool,
+        descriptor: BorrowedDescriptor,
+        mode: Mode,
     ) -> io::Result<Token> {
-        let backend = &mut *self.backend;
-        let make = |key| Entry::priority(backend, key, descriptor, keep_mode);
-        self.table.insert(make).map(Token::from)
+        let key = self.vacant_key(Ready::READ)?;
+        let entry = Entry::priority(&mut *self.backend, key, descriptor, mode)?;
+        Ok(self.table.insert(entry))
     }
 
     /// Whether a priority event persists, or one that does not persist has come since the last
@@ -125,11 +131,12 @@ impl Selector {
         find(&mut self.table, token)?.arm(&mut *self.backend, directions, &mut self.events)
     }
 
-    /// Ends a registration. None of its events is delivered afterwards.
-    pub fn deregister(&mut self, token: Token) -> io::Result<()> {
+    /// Ends a registration, and gives back the socket if it was owned. None of its events is
+    /// delivered afterwards.
+    pub fn deregister(&mut self, token: Token) -> io::Result<Option<OwnedDescriptor>> {
         let entry = self.table.remove(token).ok_or_else(sys::not_open)?;
         entry.remove_from(&mut *self.backend);
-        Ok(())
+        Ok(entry.into_owned())
     }
 
     /// Waits up to `timeout`, fills `pairs` with tokens and their [`Ready::bits`] in turn, and
@@ -214,10 +221,14 @@ impl Drop for Selector {
         for entry in self.table.values() {
             entry.remove_from(&mut *self.backend);
         }
-        let owned = self.table.values().filter_map(Entry::owned_socket);
-        for socket in owned.collect::<BTreeSet<_>>() {
-            // SAFETY: `Ownership::Owned` leaves the socket to us, and the set holds it once.
-            unsafe { sys::close(socket) };
+        let mut closed = BTreeSet::new();
+        for socket in self.table.drain().filter_map(Entry::into_owned) {
+            // JavaScript can hand one number over twice, and only epoll refuses that.
+            if closed.insert(socket.as_raw()) {
+                let _ = socket::close(socket);
+            } else {
+                mem::forget(socket);
+            }
         }
     }
 }

@@ -1,7 +1,5 @@
 //! Slots with generations.
 
-use std::io;
-
 use super::Key;
 
 const SLOT_BITS: u32 = 20;
@@ -38,27 +36,28 @@ impl<T> Table<T> {
         }
     }
 
-    /// Stores what `make` gives for the new key. If that fails, no slot is taken.
-    pub fn insert(&mut self, make: impl FnOnce(Key) -> io::Result<T>) -> io::Result<Key> {
-        if self.vacant.is_empty() {
-            if self.slots.len() == 1 << SLOT_BITS {
-                return Err(super::sys::too_many());
-            }
-            self.vacant.push(self.slots.len() as u32);
-            self.slots.push(Slot {
-                generation: 0,
-                value: None,
-            });
-        }
-        let index = self.vacant[self.vacant.len() - 1];
-        let slot = &mut self.slots[index as usize];
-        let key = Key {
-            slot: index,
-            generation: slot.generation,
+    /// The key that the next [`insert`](Self::insert) uses, unless the table is full.
+    pub fn vacant_key(&self) -> Option<Key> {
+        let (slot, generation) = match self.vacant.last() {
+            Some(&slot) => (slot, self.slots[slot as usize].generation),
+            None => (self.slots.len() as u32, 0),
         };
-        slot.value = Some(make(key)?);
-        self.vacant.pop();
-        Ok(key)
+        (slot < 1 << SLOT_BITS).then_some(Key { slot, generation })
+    }
+
+    pub fn insert(&mut self, value: T) -> Token {
+        let key = self
+            .vacant_key()
+            .expect("the caller has found a vacant key");
+        let slot = Slot {
+            generation: key.generation,
+            value: Some(value),
+        };
+        match self.vacant.pop() {
+            Some(index) => self.slots[index as usize] = slot,
+            None => self.slots.push(slot),
+        }
+        key.into()
     }
 
     /// The key that `token` abbreviates, unless its slot has changed hands.
@@ -86,6 +85,11 @@ impl<T> Table<T> {
         slot.generation = slot.generation.wrapping_add(1);
         self.vacant.push(key.slot);
         Some(value)
+    }
+
+    pub fn drain(&mut self) -> impl Iterator<Item = T> {
+        self.vacant.clear();
+        self.slots.drain(..).filter_map(|slot| slot.value)
     }
 
     pub fn values(&self) -> impl Iterator<Item = &T> {

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use tidepoll_sys::RawDescriptor;
+use tidepoll_sys::BorrowedDescriptor;
 
 #[cfg_attr(target_os = "linux", path = "linux/mod.rs")]
 #[cfg_attr(not(target_os = "linux"), path = "unsupported.rs")]
@@ -33,8 +33,12 @@ pub enum Operation<'bytes> {
 /// The kernel sees only memory of the completer's own, which is kept until the completion has come.
 /// Dropping the completer cancels every operation, and waits for that.
 pub trait Completer {
-    /// Returns the operation's number. `descriptor` has to stay open until the completion.
-    fn start(&mut self, descriptor: RawDescriptor, operation: Operation) -> u32;
+    /// Returns the operation's number.
+    ///
+    /// # Safety
+    ///
+    /// `descriptor` has to stay open until the operation has been submitted.
+    unsafe fn start(&mut self, descriptor: BorrowedDescriptor, operation: Operation) -> u32;
 
     /// Asks for an early completion, with `ECANCELED` or `EINTR`. It may still succeed instead.
     fn cancel(&mut self, number: u32) -> io::Result<()>;

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use socket2::{Domain, SockRef, Socket, Type};
 use tidepoll_poll::selector::{Helper, Ready, Selector};
 
-use crate::support::{Exercised, Open, QUIET, TIMEOUT, connection, fill, raw, readable_connection};
+use crate::support::{Exercised, Open, QUIET, TIMEOUT, connection, fill, readable_connection};
 
 on_each_backend! {
     each_message_is_reported,
@@ -29,7 +29,7 @@ on_each_backend! {
 fn each_message_is_reported(open: Open) {
     let mut selector = Selector::new(open());
     let (mut near, mut far) = connection();
-    let token = selector.foreign(raw(&near), Ready::READ);
+    let token = selector.foreign(&near, Ready::READ);
     selector.want(token, Ready::READ);
     selector.expect_silence();
     for message in 0..20 {
@@ -50,7 +50,7 @@ fn each_message_is_reported(open: Open) {
 fn arming_reports_what_is_ready_already(open: Open) {
     let mut selector = Selector::new(open());
     let (near, _far) = readable_connection();
-    let token = selector.foreign(raw(&near), Ready::BOTH);
+    let token = selector.foreign(&near, Ready::BOTH);
     for direction in [Ready::READ, Ready::WRITE, Ready::READ, Ready::READ] {
         selector.arm(token, direction).unwrap();
         selector.expect(token, direction);
@@ -60,7 +60,7 @@ fn arming_reports_what_is_ready_already(open: Open) {
 fn a_ready_socket_that_nobody_awaits_is_silent(open: Open) {
     let mut selector = Selector::new(open());
     let (near, _far) = readable_connection();
-    let token = selector.foreign(raw(&near), Ready::READ);
+    let token = selector.foreign(&near, Ready::READ);
     selector.want(token, Ready::READ);
     selector.expect(token, Ready::READ);
     selector.expect_silence();
@@ -69,7 +69,7 @@ fn a_ready_socket_that_nobody_awaits_is_silent(open: Open) {
 fn an_unread_socket_does_not_disturb_its_writer(open: Open) {
     let mut selector = Selector::new(open());
     let (near, far) = connection();
-    let token = selector.foreign(raw(&near), Ready::BOTH);
+    let token = selector.foreign(&near, Ready::BOTH);
     far.shutdown(Shutdown::Write).unwrap();
     selector.want(token, Ready::READ);
     selector.expect(token, Ready::READ);
@@ -91,7 +91,7 @@ fn an_unread_socket_does_not_disturb_its_writer(open: Open) {
 fn a_full_socket_is_reported_when_it_has_room(open: Open) {
     let mut selector = Selector::new(open());
     let (near, mut far) = connection();
-    let token = selector.foreign(raw(&near), Ready::WRITE);
+    let token = selector.foreign(&near, Ready::WRITE);
     selector.want(token, Ready::WRITE);
     selector.expect(token, Ready::WRITE);
     fill(&near);
@@ -105,7 +105,7 @@ fn a_full_socket_is_reported_when_it_has_room(open: Open) {
 fn a_listener_is_reported_when_it_can_accept(open: Open) {
     let mut selector = Selector::new(open());
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-    let token = selector.foreign(raw(&listener), Ready::READ);
+    let token = selector.foreign(&listener, Ready::READ);
     selector.want(token, Ready::READ);
     selector.expect_silence();
     let _client = TcpStream::connect(listener.local_addr().unwrap()).unwrap();
@@ -116,7 +116,7 @@ fn a_listener_is_reported_when_it_can_accept(open: Open) {
 fn the_end_of_the_stream_is_a_hang_up_in_both_directions(open: Open) {
     let mut selector = Selector::new(open());
     let (near, far) = connection();
-    let token = selector.foreign(raw(&near), Ready::READ);
+    let token = selector.foreign(&near, Ready::READ);
     selector.want(token, Ready::READ);
     drop(far);
     selector.expect(token, Ready::ALL);
@@ -126,7 +126,7 @@ fn the_end_of_the_stream_is_a_hang_up_in_both_directions(open: Open) {
 fn a_reset_wakes_a_writer(open: Open) {
     let mut selector = Selector::new(open());
     let (mut near, far) = connection();
-    let token = selector.foreign(raw(&near), Ready::WRITE);
+    let token = selector.foreign(&near, Ready::WRITE);
     fill(&near);
     selector.want(token, Ready::WRITE);
     SockRef::from(&far)
@@ -151,7 +151,7 @@ fn a_refused_connect_wakes_its_writer(open: Open) {
     let socket = Socket::new(Domain::IPV4, Type::STREAM, None).unwrap();
     socket.set_nonblocking(true).unwrap();
     socket.connect(&vacant.into()).unwrap_err();
-    let token = selector.foreign(raw(&socket), Ready::WRITE);
+    let token = selector.foreign(&socket, Ready::WRITE);
     selector.want(token, Ready::WRITE);
     selector.expect(token, Ready::WRITE);
     socket.peer_addr().unwrap_err();
@@ -162,7 +162,7 @@ fn events_that_do_not_fit_are_kept(open: Open) {
     let connections: Vec<_> = (0..10).map(|_| readable_connection()).collect();
     let mut missing = HashSet::new();
     for (near, _) in &connections {
-        let token = selector.foreign(raw(near), Ready::READ);
+        let token = selector.foreign(near, Ready::READ);
         selector.want(token, Ready::READ);
         missing.insert(token);
     }
@@ -188,10 +188,11 @@ fn a_fraction_of_a_millisecond_does_not_spin(open: Open) {
 fn a_helper_signals_once_until_it_is_resumed(open: Open) {
     let mut selector = Selector::new(open());
     let (mut near, mut far) = connection();
-    let token = selector.foreign(raw(&near), Ready::READ);
+    let token = selector.foreign(&near, Ready::READ);
     let (signal, signals) = mpsc::channel();
     let poller = selector.poller().unwrap();
-    let helper = Helper::start(poller, move || signal.send(()).unwrap()).unwrap();
+    // SAFETY: the helper is dropped first, and the selector only blocks while it has signaled.
+    let helper = unsafe { Helper::start(poller, move || signal.send(()).unwrap()) }.unwrap();
     for _ in 0..3 {
         selector.want(token, Ready::READ);
         // What the last round left, such as a repeat of its event, is not this round's signal.

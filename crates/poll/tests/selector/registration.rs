@@ -1,12 +1,13 @@
 //! Tokens, duplicates and ownership.
 
 use std::io::{Read, Write};
+use std::net::TcpStream;
 use std::time::{Duration, Instant};
 
-use tidepoll_poll::selector::{Ownership, Ready, Selector, Token};
+use tidepoll_poll::selector::{Ready, Selector, Token};
 use tidepoll_sys::errno::{self, EBADF, EINVAL};
 
-use crate::support::{Exercised, Open, TIMEOUT, connection, raw, readable_connection};
+use crate::support::{Exercised, Open, TIMEOUT, connection, readable_connection};
 
 on_each_backend! {
     a_kept_event_does_not_reach_its_slots_next_owner,
@@ -16,6 +17,7 @@ on_each_backend! {
     a_socket_closed_before_its_release_does_no_harm,
     releasing_closes_the_duplicate,
     an_owned_socket_is_closed_with_the_selector_unless_released,
+    a_refused_owned_socket_is_given_back,
     waits_survive_a_change_of_backend,
 }
 
@@ -23,7 +25,7 @@ fn a_kept_event_does_not_reach_its_slots_next_owner(open: Open) {
     let mut selector = Selector::new(open());
     let connections = [readable_connection(), readable_connection()];
     let tokens = connections.each_ref().map(|(near, _)| {
-        let token = selector.foreign(raw(near), Ready::READ);
+        let token = selector.foreign(near, Ready::READ);
         selector.want(token, Ready::READ);
         token
     });
@@ -32,13 +34,13 @@ fn a_kept_event_does_not_reach_its_slots_next_owner(open: Open) {
     let kept = tokens[usize::from(delivered == tokens[0])];
     selector.deregister(kept).unwrap();
     // After 1,024 owners the token repeats, and only the full generation tells them apart.
-    let (quiet, _far) = connection();
+    let (mut quiet, _far) = connection();
     quiet.set_nonblocking(true).unwrap();
     for _ in 1..1024 {
-        let token = selector.register(raw(&quiet), Ready::READ, Ownership::Owned);
-        selector.deregister(token.unwrap()).unwrap();
+        let token = selector.register_owned(quiet.into(), Ready::READ).unwrap();
+        quiet = selector.deregister(token).unwrap().unwrap().into();
     }
-    assert_eq!(selector.foreign(raw(&quiet), Ready::READ), kept);
+    assert_eq!(selector.foreign(&quiet, Ready::READ), kept);
     selector.want(kept, Ready::READ);
     selector.expect_silence();
 }
@@ -46,12 +48,12 @@ fn a_kept_event_does_not_reach_its_slots_next_owner(open: Open) {
 fn a_released_token_is_refused(open: Open) {
     let mut selector = Selector::new(open());
     let (near, _far) = readable_connection();
-    let old = selector.foreign(raw(&near), Ready::READ);
+    let old = selector.foreign(&near, Ready::READ);
     selector.deregister(old).unwrap();
-    let new = selector.foreign(raw(&near), Ready::READ);
+    let new = selector.foreign(&near, Ready::READ);
     for token in [old, Token(77), Token(u32::MAX)] {
         assert_eq!(errno::status(selector.arm(token, Ready::READ)), EBADF);
-        assert_eq!(errno::status(selector.deregister(token)), EBADF);
+        assert_eq!(errno::status(selector.deregister(token).map(drop)), EBADF);
     }
     selector.want(new, Ready::READ);
     selector.expect(new, Ready::READ);
@@ -60,7 +62,7 @@ fn a_released_token_is_refused(open: Open) {
 fn a_direction_that_was_not_registered_cannot_be_armed(open: Open) {
     let mut selector = Selector::new(open());
     let (near, _far) = connection();
-    let token = selector.foreign(raw(&near), Ready::READ);
+    let token = selector.foreign(&near, Ready::READ);
     for directions in [Ready::NONE, Ready::WRITE, Ready::BOTH, Ready::HANGUP] {
         assert_eq!(errno::status(selector.arm(token, directions)), EINVAL);
     }
@@ -70,7 +72,7 @@ fn a_direction_that_was_not_registered_cannot_be_armed(open: Open) {
 fn a_socket_registered_twice_is_reported_to_both(open: Open) {
     let mut selector = Selector::new(open());
     let (near, mut far) = connection();
-    let tokens = [(); 2].map(|()| selector.foreign(raw(&near), Ready::READ));
+    let tokens = [(); 2].map(|()| selector.foreign(&near, Ready::READ));
     tokens.iter().for_each(|&it| selector.want(it, Ready::READ));
     selector.expect_silence();
     far.write_all(b"x").unwrap();
@@ -88,11 +90,11 @@ fn a_socket_registered_twice_is_reported_to_both(open: Open) {
 fn a_socket_closed_before_its_release_does_no_harm(open: Open) {
     let mut selector = Selector::new(open());
     let (near, _far) = connection();
-    let old = selector.foreign(raw(&near), Ready::READ);
+    let old = selector.foreign(&near, Ready::READ);
     selector.want(old, Ready::READ);
     drop(near);
     let (next, mut next_far) = connection();
-    let new = selector.foreign(raw(&next), Ready::READ);
+    let new = selector.foreign(&next, Ready::READ);
     selector.want(new, Ready::READ);
     selector.expect_silence();
     selector.deregister(old).unwrap();
@@ -103,7 +105,7 @@ fn a_socket_closed_before_its_release_does_no_harm(open: Open) {
 fn releasing_closes_the_duplicate(open: Open) {
     let mut selector = Selector::new(open());
     let (near, mut far) = connection();
-    let token = selector.foreign(raw(&near), Ready::READ);
+    let token = selector.foreign(&near, Ready::READ);
     selector.want(token, Ready::READ);
     selector.poll_once(1, Duration::ZERO);
     drop(near);
@@ -114,28 +116,39 @@ fn releasing_closes_the_duplicate(open: Open) {
 
 fn an_owned_socket_is_closed_with_the_selector_unless_released(open: Open) {
     let mut selector = Selector::new(open());
-    let [(left, mut left_far), (mut released, mut released_far)] = [connection(), connection()];
-    let [_, token] = [&left, &released].map(|socket| {
+    let [(left, mut left_far), (released, mut released_far)] = [connection(), connection()];
+    let [_, token] = [left, released].map(|socket| {
         socket.set_nonblocking(true).unwrap();
-        let token = selector.register(raw(socket), Ready::READ, Ownership::Owned);
-        let token = token.unwrap();
+        let token = selector.register_owned(socket.into(), Ready::READ).unwrap();
         selector.want(token, Ready::READ);
         token
     });
-    std::mem::forget(left);
     selector.poll_once(1, Duration::ZERO);
-    selector.deregister(token).unwrap();
+    let mut released = TcpStream::from(selector.deregister(token).unwrap().unwrap());
     drop(selector);
+
     left_far.set_read_timeout(Some(TIMEOUT)).unwrap();
     assert_eq!(left_far.read(&mut [0]).unwrap(), 0);
     released.write_all(b"x").unwrap();
     assert_eq!(released_far.read(&mut [0]).unwrap(), 1);
 }
 
+fn a_refused_owned_socket_is_given_back(open: Open) {
+    let mut selector = Selector::new(open());
+    let (near, mut far) = connection();
+    let (error, near) = selector
+        .register_owned(near.into(), Ready::NONE)
+        .unwrap_err();
+    assert_eq!(errno::code(&error), EINVAL);
+    drop(selector);
+    TcpStream::from(near).write_all(b"x").unwrap();
+    assert_eq!(far.read(&mut [0]).unwrap(), 1);
+}
+
 fn waits_survive_a_change_of_backend(open: Open) {
     let mut selector = Selector::new(open());
     let (near, mut far) = connection();
-    let token = selector.foreign(raw(&near), Ready::READ);
+    let token = selector.foreign(&near, Ready::READ);
     selector.want(token, Ready::READ);
     let mut other = open();
     for _ in 0..3 {

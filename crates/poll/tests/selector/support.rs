@@ -2,8 +2,8 @@ use std::io::{ErrorKind, Write};
 use std::net::{TcpListener, TcpStream};
 use std::time::{Duration, Instant};
 
-use tidepoll_poll::selector::{Backend, MioBackend, Ownership, Ready, Selector, Token};
-use tidepoll_sys::RawDescriptor;
+use tidepoll_poll::selector::{Backend, MioBackend, Mode, Ready, Selector, Token};
+use tidepoll_sys::AsDescriptor;
 
 pub type Open = fn() -> Box<dyn Backend>;
 
@@ -20,16 +20,6 @@ pub fn mio() -> Box<dyn Backend> {
 pub fn libuv() -> Box<dyn Backend> {
     use tidepoll_poll::selector::libuv::{Api, LibuvBackend};
     Box::new(LibuvBackend::private(Api::bundled().unwrap()).unwrap())
-}
-
-#[cfg(unix)]
-pub fn raw(source: &impl std::os::fd::AsRawFd) -> RawDescriptor {
-    source.as_raw_fd()
-}
-
-#[cfg(windows)]
-pub fn raw(source: &impl std::os::windows::io::AsRawSocket) -> RawDescriptor {
-    source.as_raw_socket()
 }
 
 /// Both ends of a TCP connection. They are blocking.
@@ -64,7 +54,7 @@ pub fn fill(mut sink: impl Write) {
 
 /// A selector, used the way that the event loop uses it.
 pub trait Exercised {
-    fn foreign(&mut self, descriptor: RawDescriptor, interest: Ready) -> Token;
+    fn foreign(&mut self, source: &impl AsDescriptor, interest: Ready) -> Token;
     /// Arms, if the registration needs that.
     fn want(&mut self, token: Token, directions: Ready);
     fn poll_once(&mut self, room: usize, timeout: Duration) -> Vec<(Token, u8)>;
@@ -75,8 +65,8 @@ pub trait Exercised {
 }
 
 impl Exercised for Selector {
-    fn foreign(&mut self, descriptor: RawDescriptor, interest: Ready) -> Token {
-        self.register(descriptor, interest, Ownership::Foreign)
+    fn foreign(&mut self, source: &impl AsDescriptor, interest: Ready) -> Token {
+        self.register(source.as_descriptor(), interest, Mode::NonBlocking)
             .unwrap()
     }
 

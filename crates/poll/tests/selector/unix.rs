@@ -3,17 +3,17 @@
 use std::fs::File;
 use std::io::{self, Read, Write};
 use std::net::UdpSocket;
-use std::os::fd::{AsFd, RawFd};
+use std::os::fd::{AsFd, BorrowedFd, RawFd};
 use std::os::unix::net::UnixStream;
 use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
 use tidepoll_poll::selector::{
-    Backend, Capabilities, Events, Ownership, PollerHandle, Ready, Registration, Selector,
+    Backend, Capabilities, Events, Mode, PollerHandle, Ready, Registration, Selector,
 };
 use tidepoll_sys::errno::{self, EBADF};
 
-use crate::support::{Exercised, Open, QUIET, TIMEOUT, connection, fill, raw};
+use crate::support::{Exercised, Open, QUIET, TIMEOUT, connection, fill};
 
 on_each_backend! {
     an_empty_pipe_wakes_its_reader_when_the_writer_closes,
@@ -29,9 +29,8 @@ on_each_backend! {
     a_descriptor_that_the_backend_refuses_is_watched_by_a_thread,
 }
 
-pub fn is_blocking(descriptor: RawFd) -> bool {
-    // SAFETY: the command takes no argument.
-    unsafe { libc::fcntl(descriptor, libc::F_GETFL) & libc::O_NONBLOCK == 0 }
+pub fn is_blocking(source: impl AsFd) -> bool {
+    tidepoll_sys::fd::flags(source.as_fd()).unwrap() & libc::O_NONBLOCK == 0
 }
 
 fn regular_file() -> File {
@@ -41,7 +40,7 @@ fn regular_file() -> File {
 fn an_empty_pipe_wakes_its_reader_when_the_writer_closes(open: Open) {
     let mut selector = Selector::new(open());
     let (reader, writer) = io::pipe().unwrap();
-    let token = selector.foreign(raw(&reader), Ready::READ);
+    let token = selector.foreign(&reader, Ready::READ);
     selector.want(token, Ready::READ);
     selector.expect_silence();
     drop(writer);
@@ -52,7 +51,7 @@ fn an_empty_pipe_wakes_its_reader_when_the_writer_closes(open: Open) {
 fn a_full_pipe_wakes_its_writer_when_the_reader_closes(open: Open) {
     let mut selector = Selector::new(open());
     let (reader, writer) = io::pipe().unwrap();
-    let token = selector.foreign(raw(&writer), Ready::WRITE);
+    let token = selector.foreign(&writer, Ready::WRITE);
     fill(&writer);
     selector.want(token, Ready::WRITE);
     selector.poll_once(8, Duration::ZERO);
@@ -68,7 +67,7 @@ fn an_error_wakes_a_reader_and_polling_goes_on(open: Open) {
     // The far end keeps its port, but takes nothing from the near one.
     far.connect(elsewhere.local_addr().unwrap()).unwrap();
     near.connect(far.local_addr().unwrap()).unwrap();
-    let token = selector.foreign(raw(&near), Ready::READ);
+    let token = selector.foreign(&near, Ready::READ);
     selector.want(token, Ready::READ);
     near.send(b"refused").unwrap();
     selector.expect(token, Ready::READ);
@@ -87,7 +86,7 @@ fn a_read_that_stops_at_urgent_data_is_not_taken_for_drained(open: Open) {
     far.write_all(b"before").unwrap();
     socket2::SockRef::from(&far).send_out_of_band(b"!").unwrap();
     far.write_all(b"after").unwrap();
-    let token = selector.foreign(raw(&near), Ready::READ);
+    let token = selector.foreign(&near, Ready::READ);
     let mut trusted = selector.capabilities().short_read_drains;
     let (start, mut text) = (Instant::now(), Vec::<u8>::new());
     while text != b"beforeafter" {
@@ -110,7 +109,7 @@ fn a_read_that_stops_at_urgent_data_is_not_taken_for_drained(open: Open) {
 fn files_and_the_null_device_are_ready_whenever_they_are_armed(open: Open) {
     let mut selector = Selector::new(open());
     for file in [regular_file(), File::open("/dev/null").unwrap()] {
-        let token = selector.foreign(raw(&file), Ready::BOTH);
+        let token = selector.foreign(&file, Ready::BOTH);
         for direction in [Ready::READ, Ready::WRITE, Ready::READ] {
             selector.want(token, direction);
             selector.expect(token, direction);
@@ -122,9 +121,9 @@ fn files_and_the_null_device_are_ready_whenever_they_are_armed(open: Open) {
 fn files_do_not_starve_a_socket(open: Open) {
     let mut selector = Selector::new(open());
     let file = regular_file();
-    let files = [(); 3].map(|()| selector.foreign(raw(&file), Ready::READ));
+    let files = [(); 3].map(|()| selector.foreign(&file, Ready::READ));
     let (near, mut far) = UnixStream::pair().unwrap();
-    let socket = selector.foreign(raw(&near), Ready::READ);
+    let socket = selector.foreign(&near, Ready::READ);
     selector.want(socket, Ready::READ);
     let served = (0..20).any(|turn| {
         if turn == 5 {
@@ -148,13 +147,13 @@ fn the_mode_comes_back_at_the_last_release_in_any_order(open: Open) {
         let (reader, _writer) = io::pipe().unwrap();
         let copy = reader.as_fd().try_clone_to_owned().unwrap();
         let mut selectors = [Selector::new(open()), Selector::new(open())];
-        let tokens = [(0, raw(&reader)), (0, raw(&copy)), (1, raw(&reader))]
-            .map(|(on, descriptor)| (on, selectors[on].foreign(descriptor, Ready::READ)));
+        let tokens = [(0, reader.as_fd()), (0, copy.as_fd()), (1, reader.as_fd())]
+            .map(|(on, descriptor)| (on, selectors[on].foreign(&descriptor, Ready::READ)));
         for (on, token) in order.map(|index| tokens[index]) {
-            assert!(!is_blocking(raw(&reader)), "too soon in {order:?}");
+            assert!(!is_blocking(&reader), "too soon in {order:?}");
             selectors[on].deregister(token).unwrap();
         }
-        assert!(is_blocking(raw(&reader)), "not at all in {order:?}");
+        assert!(is_blocking(&reader), "not at all in {order:?}");
     }
 }
 
@@ -163,8 +162,8 @@ fn each_open_file_of_one_inode_keeps_its_own_mode(open: Open) {
     let (reader, writer) = io::pipe().unwrap();
     let (socket, _far) = UnixStream::pair().unwrap();
     socket.set_nonblocking(true).unwrap();
-    let all = [raw(&reader), raw(&writer), raw(&socket)];
-    let tokens = all.map(|descriptor| selector.foreign(descriptor, Ready::BOTH));
+    let all = [reader.as_fd(), writer.as_fd(), socket.as_fd()];
+    let tokens = all.map(|descriptor| selector.foreign(&descriptor, Ready::BOTH));
     selector.deregister(tokens[0]).unwrap();
     assert_eq!(all.map(is_blocking), [true, false, false]);
     drop(selector);
@@ -173,10 +172,12 @@ fn each_open_file_of_one_inode_keeps_its_own_mode(open: Open) {
 
 fn a_closed_descriptor_is_refused(open: Open) {
     let mut selector = Selector::new(open());
-    let result = selector.register(RawFd::MAX, Ready::READ, Ownership::Foreign);
+    // SAFETY: no descriptor can have this number, so it is nobody else's.
+    let closed = unsafe { BorrowedFd::borrow_raw(RawFd::MAX) };
+    let result = selector.register(closed, Ready::READ, Mode::NonBlocking);
     assert_eq!(errno::code(&result.unwrap_err()), EBADF);
     let (reader, _writer) = io::pipe().unwrap();
-    assert_eq!(selector.foreign(raw(&reader), Ready::READ).0, 0);
+    assert_eq!(selector.foreign(&reader, Ready::READ).0, 0);
 }
 
 fn a_signal_is_no_error(open: Open) {
@@ -227,7 +228,7 @@ impl Backend for Refusing {
         self.0.wait(events, timeout)
     }
 
-    fn poller(&self) -> Option<PollerHandle> {
+    fn poller(&self) -> Option<PollerHandle<'_>> {
         self.0.poller()
     }
 }
@@ -235,7 +236,7 @@ impl Backend for Refusing {
 fn a_descriptor_that_the_backend_refuses_is_watched_by_a_thread(open: Open) {
     let mut selector = Selector::new(Box::new(Refusing(open(), true)));
     let (mut near, mut far) = UnixStream::pair().unwrap();
-    let token = selector.foreign(raw(&near), Ready::BOTH);
+    let token = selector.foreign(&near, Ready::BOTH);
     for _ in 0..3 {
         selector.want(token, Ready::READ);
         selector.want(token, Ready::WRITE);
@@ -248,7 +249,7 @@ fn a_descriptor_that_the_backend_refuses_is_watched_by_a_thread(open: Open) {
     }
     selector.want(token, Ready::READ);
     selector.deregister(token).unwrap();
-    assert!(is_blocking(raw(&near)));
+    assert!(is_blocking(&near));
     drop(near);
     assert_eq!(far.read(&mut [0]).unwrap(), 0);
 }

@@ -19,11 +19,14 @@ pub use serial::{Parity, PortInfo, PortStatus, Rts, Serial, StopBits, Switch};
 pub use sys::raw::{close, pipe, read, socket_pair, write};
 #[cfg(unix)]
 pub use sys::ready::any as any_ready;
-#[cfg(unix)]
-pub use sys::shared::without_blocking;
 pub use sys::{Port, Stream, list_ports};
 #[cfg(windows)]
-pub use sys::{check, io_thread::pin_module, raw::stream_pair};
+pub use sys::{io_thread::pin_module, raw::stream_pair};
+#[cfg(unix)]
+pub use sys::{
+    kind::{flags, set_flags, status},
+    shared::without_blocking,
+};
 
 /// Which way bytes move.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,28 +1,26 @@
 //! What only Linux's `poll(2)` is asked.
 
 use std::io;
-use std::os::fd::RawFd;
+use std::os::fd::{AsRawFd, BorrowedFd};
 
 use super::Readiness;
-use crate::errno::uninterrupted;
+use crate::errno::retry;
 use crate::fd::Direction;
 
 /// Those of `events` that `fd` has now, and its errors and hang-ups.
-pub fn events_of(fd: RawFd, events: libc::c_short) -> io::Result<libc::c_short> {
+pub fn events_of(fd: BorrowedFd, events: libc::c_short) -> io::Result<libc::c_short> {
     let mut entry = libc::pollfd {
-        fd,
+        fd: fd.as_raw_fd(),
         events,
         revents: 0,
     };
     // SAFETY: the pointer is to the one entry that the call is told of.
-    uninterrupted(|| match unsafe { libc::poll(&mut entry, 1, 0) } {
-        -1 => Err(io::Error::last_os_error()),
-        _ => Ok(entry.revents),
-    })
+    retry(|| unsafe { libc::poll(&mut entry, 1, 0) })?;
+    Ok(entry.revents)
 }
 
 /// What a transfer would meet.
-pub fn readiness(fd: RawFd, direction: Direction) -> io::Result<Readiness> {
+pub fn readiness(fd: BorrowedFd, direction: Direction) -> io::Result<Readiness> {
     let wanted = match direction {
         Direction::Read => libc::POLLIN,
         Direction::Write => libc::POLLOUT,
@@ -40,13 +38,13 @@ pub fn readiness(fd: RawFd, direction: Direction) -> io::Result<Readiness> {
 }
 
 /// The memory that a socket's queues of input and of errors take.
-fn backlog(fd: RawFd) -> Option<u32> {
+fn backlog(fd: BorrowedFd) -> Option<u32> {
     let mut memory = [0_u32; libc::SK_MEMINFO_OPTMEM as usize + 1];
     let (target, mut size) = (memory.as_mut_ptr(), size_of_val(&memory) as libc::socklen_t);
     // SAFETY: the kernel writes at most `size` bytes.
     let status = unsafe {
         libc::getsockopt(
-            fd,
+            fd.as_raw_fd(),
             libc::SOL_SOCKET,
             libc::SO_MEMINFO,
             target.cast(),

@@ -11,6 +11,8 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 #[cfg(target_os = "linux")]
 pub use linux::readiness;
 use socket2::SockRef;
+#[cfg(windows)]
+pub use sys::{check_is_socket, connect_has_failed};
 pub use sys::{identity, is_ready};
 
 /// The identity of a descriptor that cannot be told from another with the same number.
@@ -31,7 +33,7 @@ pub enum Readiness {
 /// What a transfer would meet. Here an error or a hang-up is one that it would return.
 #[cfg(not(target_os = "linux"))]
 pub fn readiness(
-    fd: crate::RawDescriptor,
+    fd: crate::BorrowedDescriptor,
     direction: crate::fd::Direction,
 ) -> std::io::Result<Readiness> {
     Ok(match is_ready(fd, direction)? {
@@ -42,7 +44,7 @@ pub fn readiness(
 
 /// Whether the readiness is [`Readiness::ErrorOnly`]. Where it never is, this asks the kernel
 /// nothing.
-pub fn has_error_only(fd: crate::RawDescriptor, direction: crate::fd::Direction) -> bool {
+pub fn has_error_only(fd: crate::BorrowedDescriptor, direction: crate::fd::Direction) -> bool {
     cfg!(target_os = "linux") && matches!(readiness(fd, direction), Ok(Readiness::ErrorOnly(_)))
 }
 

@@ -1,7 +1,7 @@
 //! The probe on Windows, where only sockets can be polled.
 
 use std::io;
-use std::os::windows::io::{BorrowedSocket, RawSocket};
+use std::os::windows::io::{AsRawSocket, BorrowedSocket};
 use std::ptr::null_mut;
 
 use socket2::SockRef;
@@ -14,9 +14,9 @@ use super::connection_identity;
 use crate::fd::Direction;
 
 /// Whether a transfer would return at once, be it with an error or the end of the stream.
-pub fn is_ready(socket: RawSocket, direction: Direction) -> io::Result<bool> {
+pub fn is_ready(socket: BorrowedSocket, direction: Direction) -> io::Result<bool> {
     let mut entry = WSAPOLLFD {
-        fd: socket as SOCKET,
+        fd: socket.as_raw_socket() as SOCKET,
         events: match direction {
             Direction::Read => POLLRDNORM,
             Direction::Write => POLLWRNORM,
@@ -25,14 +25,15 @@ pub fn is_ready(socket: RawSocket, direction: Direction) -> io::Result<bool> {
     };
     // SAFETY: the pointer is to one entry.
     let reported = any(unsafe { WSAPoll(&raw mut entry, 1, 0) })?;
-    Ok(reported || direction == Direction::Write && connect_failed(entry.fd)?)
+    Ok(reported || direction == Direction::Write && connect_has_failed(socket)?)
 }
 
-/// `WSAPoll` is silent about this before Windows 10 version 2004.
-fn connect_failed(socket: SOCKET) -> io::Result<bool> {
+/// `WSAPoll` is silent about this before Windows 10 version 2004. Unlike `SO_ERROR`, this leaves
+/// the cause for the socket's owner to take. Urgent data passes for a failure.
+pub fn connect_has_failed(socket: BorrowedSocket) -> io::Result<bool> {
     let mut errors = FD_SET {
         fd_count: 1,
-        fd_array: [socket; 64],
+        fd_array: [socket.as_raw_socket() as SOCKET; 64],
     };
     let at_once = TIMEVAL {
         tv_sec: 0,
@@ -58,16 +59,17 @@ fn any(count: i32) -> io::Result<bool> {
 }
 
 /// A number that changes when `socket` comes to name another one, or [`super::ANONYMOUS`].
-pub fn identity(socket: RawSocket) -> io::Result<u64> {
-    // SAFETY: Winsock checks the number in each call, and the borrow ends with this function.
-    let borrowed = unsafe { BorrowedSocket::borrow_raw(socket) };
-    let socket = SockRef::from(&borrowed);
-    match socket.r#type() {
-        Ok(_) => Ok(connection_identity(socket)),
+pub fn identity(socket: BorrowedSocket) -> io::Result<u64> {
+    check_is_socket(socket).map(|()| connection_identity(SockRef::from(&socket)))
+}
+
+/// Fails with `WSAENOTSOCK` for any other handle.
+pub fn check_is_socket(socket: BorrowedSocket) -> io::Result<()> {
+    match SockRef::from(&socket).r#type() {
         // A process that has not started Winsock has no sockets.
         Err(error) if error.raw_os_error() == Some(WSANOTINITIALISED) => {
             Err(io::Error::from_raw_os_error(WSAENOTSOCK))
         }
-        Err(error) => Err(error),
+        result => result.map(drop),
     }
 }

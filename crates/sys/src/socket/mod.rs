@@ -13,16 +13,16 @@ mod sys;
 
 use std::borrow::Cow;
 use std::io::{self, IoSlice};
-use std::mem::{ManuallyDrop, MaybeUninit};
+use std::mem::MaybeUninit;
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
 
-pub use socket2::{Domain, SockAddr, Socket, Type};
+pub use socket2::{Domain, SockAddr, SockRef, Socket, Type};
 pub use sys::{
-    SEQPACKET, accept, adopt, close, domain, into_descriptor, is_listening, open, peer_credentials,
+    SEQPACKET, accept, adopt, close, domain, is_listening, open, peer_credentials,
     receive_descriptors, send_descriptors,
 };
 
-use crate::RawDescriptor;
+use crate::OwnedDescriptor;
 
 /// The most buffers that one vectored call takes (`IOV_MAX`).
 pub const MAX_BUFFERS: usize = 1024;
@@ -57,16 +57,10 @@ pub struct Message {
     pub length: usize,
     /// Whether the message was longer than the buffer.
     pub truncated: bool,
-    /// The descriptors, which the caller now has to close.
-    pub descriptors: Vec<RawDescriptor>,
+    /// The descriptors that came with them.
+    pub descriptors: Vec<OwnedDescriptor>,
     /// Whether more descriptors were sent. Those are closed.
     pub descriptors_truncated: bool,
-}
-
-/// The socket that `descriptor` names, which stays open when the result is dropped.
-#[inline]
-pub fn borrow(descriptor: RawDescriptor) -> ManuallyDrop<Socket> {
-    ManuallyDrop::new(sys::from_descriptor(descriptor))
 }
 
 /// Starts to listen. The system cuts `backlog` to its own limit.
@@ -146,9 +140,9 @@ pub fn send_vectored<'a>(
 }
 
 /// Closes a socket that has `SO_LINGER` set. Unlike every other call here, this one blocks.
-pub fn close_lingering(descriptor: RawDescriptor) -> io::Result<()> {
-    sys::allow_lingering(&borrow(descriptor));
-    close(descriptor)
+pub fn close_lingering(socket: OwnedDescriptor) -> io::Result<()> {
+    sys::allow_lingering(&SockRef::from(&socket));
+    close(socket)
 }
 
 /// `buffer` in the type that socket2 receives into.

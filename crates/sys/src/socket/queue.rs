@@ -1,15 +1,15 @@
 //! Writes to many streams, kept until they are made together.
 
 use std::io;
-use std::mem::ManuallyDrop;
 
-use super::Socket;
+use super::SockRef;
+use crate::{AsDescriptor, BorrowedDescriptor};
 
 /// Copies of what is to be written, in order.
 #[derive(Default)]
 pub struct SendQueue {
     /// Each stream, and where its bytes end.
-    writes: Vec<(ManuallyDrop<Socket>, usize)>,
+    writes: Vec<(BorrowedDescriptor<'static>, usize)>,
     bytes: Vec<u8>,
 }
 
@@ -19,9 +19,15 @@ impl SendQueue {
         self.writes.len()
     }
 
-    /// Adds a write to `stream`, which has to stay open until the flush.
+    /// Adds a write to `stream`.
+    ///
+    /// # Safety
+    ///
+    /// It has to stay open until the flush.
     #[inline]
-    pub fn add(&mut self, stream: ManuallyDrop<Socket>, bytes: &[u8]) {
+    pub unsafe fn add(&mut self, stream: BorrowedDescriptor, bytes: &[u8]) {
+        // SAFETY: up to the caller.
+        let stream = unsafe { BorrowedDescriptor::borrow_raw(stream.as_raw()) };
         self.bytes.extend_from_slice(bytes);
         self.writes.push((stream, self.bytes.len()));
     }
@@ -30,7 +36,10 @@ impl SendQueue {
     pub fn flush(&mut self, mut report: impl FnMut(usize, io::Result<usize>)) {
         let mut start = 0;
         for (index, (stream, end)) in self.writes.drain(..).enumerate() {
-            report(index, super::send(&stream, &self.bytes[start..end]));
+            report(
+                index,
+                super::send(&SockRef::from(&stream), &self.bytes[start..end]),
+            );
             start = end;
         }
         self.bytes.clear();

@@ -2,7 +2,7 @@
 
 use std::ffi::c_int;
 use std::io;
-use std::os::windows::io::{AsRawSocket, FromRawSocket, IntoRawSocket, RawSocket};
+use std::os::windows::io::{AsRawSocket, BorrowedSocket, IntoRawSocket, OwnedSocket};
 use std::ptr;
 
 use socket2::{Domain, MaybeUninitSlice, SockAddr, Socket, Type};
@@ -20,17 +20,6 @@ pub const KEEP_ALIVE_IDLE: (i32, i32) = (wsa::IPPROTO_TCP, wsa::TCP_KEEPIDLE);
 pub const KEEP_ALIVE_INTERVAL: (i32, i32) = (wsa::IPPROTO_TCP, wsa::TCP_KEEPINTVL);
 pub const KEEP_ALIVE_PROBES: (i32, i32) = (wsa::IPPROTO_TCP, wsa::TCP_KEEPCNT);
 
-#[inline]
-pub fn from_descriptor(descriptor: RawSocket) -> Socket {
-    // SAFETY: `borrow` never drops the result, and Winsock refuses a number that is no socket.
-    unsafe { Socket::from_raw_socket(descriptor) }
-}
-
-/// Gives up `socket` without closing it.
-pub fn into_descriptor(socket: Socket) -> usize {
-    socket.into_raw_socket() as usize
-}
-
 /// Makes a socket.
 pub fn open(domain: Domain, kind: Type) -> io::Result<Socket> {
     let socket = Socket::new(domain, kind, None)?;
@@ -39,9 +28,9 @@ pub fn open(domain: Domain, kind: Type) -> io::Result<Socket> {
 }
 
 /// Closes a socket.
-pub fn close(descriptor: RawSocket) -> io::Result<()> {
-    // SAFETY: takes no pointer.
-    check(unsafe { wsa::closesocket(descriptor as wsa::SOCKET) }).map(drop)
+pub fn close(socket: OwnedSocket) -> io::Result<()> {
+    // SAFETY: the socket was ours to close.
+    check(unsafe { wsa::closesocket(socket.into_raw_socket() as wsa::SOCKET) }).map(drop)
 }
 
 /// A non-blocking socket that has to linger refuses to close.
@@ -231,7 +220,7 @@ pub fn peer_credentials(_: &Socket) -> io::Result<Credentials> {
 }
 
 /// Windows passes no descriptors over sockets.
-pub fn send_descriptors(_: &Socket, _: &[u8], _: &[RawSocket]) -> io::Result<usize> {
+pub fn send_descriptors(_: &Socket, _: &[u8], _: &[BorrowedSocket]) -> io::Result<usize> {
     Err(io::ErrorKind::Unsupported.into())
 }
 
@@ -252,7 +241,6 @@ fn check(result: i32) -> io::Result<usize> {
 #[cfg(test)]
 mod tests {
     use std::net::SocketAddr;
-    use std::os::windows::io::AsRawSocket;
 
     use super::*;
     use crate::fd::stream_pair;
@@ -263,7 +251,7 @@ mod tests {
         let bytes = vec![0; 16 << 20];
         for vectored in [false, true] {
             let [near, _far] = stream_pair().unwrap();
-            let near = socket::borrow(near.as_raw_socket());
+            let near = Socket::from(near);
             near.set_send_buffer_size(bytes.len()).unwrap();
             let sent = match vectored {
                 true => socket::send_vectored(&near, bytes.chunks(200_000)),

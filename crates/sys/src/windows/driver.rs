@@ -2,11 +2,11 @@
 
 use std::collections::HashMap;
 use std::io;
-use std::os::windows::io::RawSocket;
+use std::os::windows::io::{BorrowedHandle, BorrowedSocket};
 use std::rc::Rc;
 use std::sync::Arc;
 
-use windows_sys::Win32::Foundation::{ERROR_INVALID_HANDLE, HANDLE};
+use windows_sys::Win32::Foundation::ERROR_INVALID_HANDLE;
 
 use super::events::Events;
 use super::pipe::Pipe;
@@ -45,7 +45,7 @@ impl IocpDriver {
     }
 
     /// The socket that becomes readable when [`take`](Self::take) has something.
-    pub fn wait_descriptor(&self) -> RawSocket {
+    pub fn wait_descriptor(&self) -> BorrowedSocket<'_> {
         self.events.wait_descriptor()
     }
 
@@ -83,9 +83,9 @@ impl IocpDriver {
     }
 
     /// Starts to wait until the object of `handle` is signaled.
-    pub fn wait(&mut self, handle: usize) -> io::Result<Key> {
+    pub fn wait(&mut self, handle: BorrowedHandle) -> io::Result<Key> {
         self.add(|driver, key| {
-            let wait = driver.waiters.wait(&driver.events, key, handle as HANDLE);
+            let wait = driver.waiters.wait(&driver.events, key, handle);
             wait.map(Source::Wait)
         })
     }

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::io::{self, Read, Write};
 use std::net::TcpStream;
-use std::os::windows::io::{AsRawSocket, RawSocket};
+use std::os::windows::io::{AsSocket, BorrowedSocket};
 use std::sync::Mutex;
 
 use super::{Key, lock};
@@ -26,8 +26,8 @@ impl Events {
         })
     }
 
-    pub fn wait_descriptor(&self) -> RawSocket {
-        self.receiver.as_raw_socket()
+    pub fn wait_descriptor(&self) -> BorrowedSocket<'_> {
+        self.receiver.as_socket()
     }
 
     pub fn post(&self, key: Key) {

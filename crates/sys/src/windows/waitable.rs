@@ -1,7 +1,7 @@
 //! Somebody else's handle, made safe to wait on.
 
 use std::io;
-use std::os::windows::io::{AsRawHandle, OwnedHandle};
+use std::os::windows::io::{AsRawHandle, BorrowedHandle, OwnedHandle};
 use std::ptr::null_mut;
 
 use windows_sys::Win32::Foundation::{
@@ -21,8 +21,8 @@ pub struct Waitable(OwnedHandle);
 
 impl Waitable {
     /// A mutex is `Unsupported`: the thread that waited for it would own it.
-    pub fn open(original: HANDLE) -> io::Result<Self> {
-        let own = duplicate(original, 0, DUPLICATE_SAME_ACCESS)?;
+    pub fn open(original: BorrowedHandle) -> io::Result<Self> {
+        let own = duplicate(original.as_raw_handle(), 0, DUPLICATE_SAME_ACCESS)?;
         if nt::is_mutex(&own) {
             return Err(io::ErrorKind::Unsupported.into());
         }

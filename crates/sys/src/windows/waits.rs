@@ -3,13 +3,13 @@
 //! The system's thread pool would do the waiting, but it cannot say that a canceled wait will take
 //! no signal: Wine's goes on waiting for a moment. Here a cancel has the thread's word for it.
 
-use std::os::windows::io::{AsRawHandle, OwnedHandle};
+use std::os::windows::io::{AsRawHandle, BorrowedHandle, OwnedHandle};
 use std::rc::{Rc, Weak};
 use std::sync::{Arc, Condvar, Mutex, OnceLock, PoisonError};
 use std::thread::JoinHandle;
 use std::{io, ptr};
 
-use windows_sys::Win32::Foundation::{GetLastError, HANDLE, WAIT_FAILED};
+use windows_sys::Win32::Foundation::{GetLastError, WAIT_FAILED};
 use windows_sys::Win32::System::Threading::{
     CreateEventW, INFINITE, SetEvent, WaitForMultipleObjects,
 };
@@ -147,7 +147,12 @@ pub struct Waiters {
 
 impl Waiters {
     /// Starts a wait. If it does not end at once, `key` is posted when it does.
-    pub fn wait(&mut self, events: &Arc<Events>, key: Key, handle: HANDLE) -> io::Result<Wait> {
+    pub fn wait(
+        &mut self,
+        events: &Arc<Events>,
+        key: Key,
+        handle: BorrowedHandle,
+    ) -> io::Result<Wait> {
         let target = Arc::new(Target {
             key,
             waitable: Waitable::open(handle)?,

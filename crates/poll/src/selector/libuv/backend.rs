@@ -6,9 +6,9 @@ use std::rc::Rc;
 use std::time::Duration;
 use std::{io, mem};
 
-use tidepoll_sys::RawDescriptor;
 use tidepoll_sys::fd::Direction;
 use tidepoll_sys::probe;
+use tidepoll_sys::{AsDescriptor, RawDescriptor};
 
 use super::event_loop::PrivateLoop;
 use super::{Api, EventLoop, Poll, Polled, Waker};
@@ -39,7 +39,8 @@ struct Interests {
     awaited: Vec<(Key, Ready)>,
     /// What is left of [`MAX_UNWANTED_EVENTS`].
     unwanted_left: u8,
-    descriptor: RawDescriptor,
+    /// The first that had this descriptor.
+    registration: Registration,
     /// Whether it may have a connect whose failure libuv would hide from a reader. Until that is
     /// ruled out, writing is watched along with reading.
     connecting: bool,
@@ -52,11 +53,12 @@ impl Interests {
             return fired;
         }
         let is_broken = if self.connecting {
-            self.connecting = sys::connect_has_failed(self.descriptor);
+            self.connecting = sys::connect_has_failed(self.registration.descriptor());
             self.connecting
         } else {
             // Where reading is watched too, a hang-up comes as one.
-            self.watched == Ready::WRITE && probe::has_error_only(self.descriptor, Direction::Write)
+            self.watched == Ready::WRITE
+                && probe::has_error_only(self.registration.descriptor(), Direction::Write)
         };
         if is_broken { Ready::ALL } else { fired }
     }
@@ -158,7 +160,7 @@ impl Backend for LibuvBackend {
 
     fn add(&mut self, registration: Registration) -> io::Result<()> {
         let waiter = (registration.key, Ready::NONE);
-        let vacancy = match self.watches.entry(registration.descriptor) {
+        let vacancy = match self.watches.entry(registration.descriptor().as_raw()) {
             Entry::Vacant(vacancy) => vacancy,
             Entry::Occupied(watch) => {
                 watch.get().interests.borrow_mut().awaited.push(waiter);
@@ -173,19 +175,20 @@ impl Backend for LibuvBackend {
             watched: Ready::NONE,
             awaited: vec![waiter],
             unwanted_left: MAX_UNWANTED_EVENTS,
-            descriptor: registration.descriptor,
+            registration,
             connecting: sys::LIBUV_HIDES_FAILED_CONNECT,
         }));
         let (theirs, shared) = (Rc::clone(&interests), Rc::clone(&self.shared));
-        let handle = Poll::new(event_loop, registration.descriptor, move |polled| {
-            theirs.borrow_mut().on_poll(polled, &shared)
-        })?;
+        let on_poll = move |polled| theirs.borrow_mut().on_poll(polled, &shared);
+        // SAFETY: a registration's descriptor stays open until `remove`, which drops the last one's
+        // watch.
+        let handle = unsafe { Poll::new(event_loop, registration.descriptor(), on_poll) }?;
         vacancy.insert(Watch { handle, interests });
         Ok(())
     }
 
     fn arm(&mut self, registration: Registration, directions: Ready) -> io::Result<()> {
-        let watch = self.watches.get(&registration.descriptor);
+        let watch = self.watches.get(&registration.descriptor().as_raw());
         let watch = watch.ok_or(io::ErrorKind::NotFound)?;
         let mut interests = watch.interests.borrow_mut();
         let needed = directions | Ready::WRITE.when(interests.connecting);
@@ -201,7 +204,7 @@ impl Backend for LibuvBackend {
     }
 
     fn remove(&mut self, registration: Registration) {
-        let Entry::Occupied(watch) = self.watches.entry(registration.descriptor) else {
+        let Entry::Occupied(watch) = self.watches.entry(registration.descriptor().as_raw()) else {
             return;
         };
         let mut interests = watch.get().interests.borrow_mut();
@@ -249,7 +252,7 @@ impl Backend for LibuvBackend {
         Ok(())
     }
 
-    fn poller(&self) -> Option<PollerHandle> {
+    fn poller(&self) -> Option<PollerHandle<'_>> {
         match &self.runner {
             Runner::Private(private) => private.event_loop.poller(),
             Runner::Host(..) => None,

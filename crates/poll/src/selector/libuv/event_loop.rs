@@ -69,9 +69,9 @@ impl EventLoop {
     }
 
     /// What shows that the loop has an event, where libuv gives that out.
-    pub fn poller(&self) -> Option<PollerHandle> {
-        // SAFETY: the loop is initialized.
-        sys::libuv_poller(unsafe { (self.api.uv_backend_fd)(self.raw) })
+    pub fn poller(&self) -> Option<PollerHandle<'_>> {
+        // SAFETY: the loop is initialized, and keeps its descriptor for as long as `self` lives.
+        unsafe { sys::libuv_poller((self.api.uv_backend_fd)(self.raw)) }
     }
 
     /// Whether it is in a turn, and tells whoever runs it not to sleep before the next.

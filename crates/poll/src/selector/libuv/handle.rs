@@ -9,7 +9,7 @@ use std::ptr::NonNull;
 use std::rc::Rc;
 use std::time::Duration;
 
-use tidepoll_sys::RawDescriptor;
+use tidepoll_sys::{AsDescriptor, BorrowedDescriptor};
 
 use super::api::{Api, Opaque, check};
 use super::event_loop::{EventLoop, Memory};
@@ -115,18 +115,22 @@ pub enum Polled {
 
 type OnPoll = dyn Fn(Polled) -> Option<Ready>;
 
-/// A level-triggered watch on a descriptor, which has to stay open until this is dropped.
+/// A level-triggered watch on a descriptor.
 pub struct Poll(Handle<OnPoll>);
 
 impl Poll {
     /// Watches nothing yet. `callback` may return the directions to watch from then on, and must
     /// not do so if it has dropped the watch.
-    pub fn new(
+    ///
+    /// # Safety
+    ///
+    /// `descriptor` has to stay open until the watch is dropped.
+    pub unsafe fn new(
         event_loop: &Rc<EventLoop>,
-        descriptor: RawDescriptor,
+        descriptor: BorrowedDescriptor,
         callback: impl Fn(Polled) -> Option<Ready> + 'static,
     ) -> io::Result<Self> {
-        let callback: Box<OnPoll> = Box::new(callback);
+        let (descriptor, callback): (_, Box<OnPoll>) = (descriptor.as_raw(), Box::new(callback));
         // SAFETY: the memory is for a poll handle of this loop. On Unix any descriptor will do.
         let init =
             |api: &Api, on, raw| unsafe { (api.uv_poll_init_socket)(on, raw, descriptor as _) };

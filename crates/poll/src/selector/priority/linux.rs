@@ -8,13 +8,14 @@
 
 use std::io;
 use std::mem::{self, MaybeUninit};
-use std::os::fd::{AsRawFd, RawFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 use std::time::Duration;
 
 use mio::Interest;
 use mio::unix::SourceFd;
 use tidepoll_sys::probe::linux::events_of;
 
+use super::Mode;
 use super::sys::Foreign;
 
 /// Whether this platform has priority events.
@@ -31,11 +32,11 @@ pub struct Priority {
 
 impl Priority {
     /// Returns `None` for a file that has no notion of waiting, and so never has such an event.
-    pub fn open(original: RawFd, keep_mode: bool) -> io::Result<Option<Self>> {
+    pub fn open(original: BorrowedFd, mode: Mode) -> io::Result<Option<Self>> {
         // First, because each step below would use up a transient event. One that persists outlasts
         // a second look.
         let missed = shows_priority(original) && !shows_priority(original);
-        let Some(file) = Foreign::open(original, keep_mode)? else {
+        let Some(file) = Foreign::open(original, mode)? else {
             return Ok(None);
         };
         let transient = has_transient_events(original);
@@ -44,7 +45,7 @@ impl Priority {
             false => Interest::PRIORITY,
         };
         let poll = mio::Poll::new()?;
-        let source = &mut SourceFd(&file.descriptor());
+        let source = &mut SourceFd(&file.duplicate().unwrap_or(original).as_raw_fd());
         poll.registry().register(source, mio::Token(0), interest)?;
         let mut priority = Self {
             poll,
@@ -63,8 +64,8 @@ impl Priority {
     }
 
     /// What is readable when [`take`](Self::take) may have something new.
-    pub fn descriptor(&self) -> RawFd {
-        self.poll.as_raw_fd()
+    pub fn descriptor(&self) -> BorrowedFd<'_> {
+        self.poll.registry().as_fd()
     }
 
     /// Notes what has happened, so that [`descriptor`](Self::descriptor) is no longer readable.
@@ -80,7 +81,7 @@ impl Priority {
     /// Whether an event persists, or a transient one has come since the last call.
     pub fn take(&mut self) -> bool {
         self.collect();
-        mem::take(&mut self.pending) || shows_priority(self.file.descriptor())
+        mem::take(&mut self.pending) || self.file.descriptor().is_some_and(shows_priority)
     }
 
     fn fetch(&mut self) {
@@ -89,16 +90,16 @@ impl Priority {
     }
 }
 
-fn shows_priority(fd: RawFd) -> bool {
+fn shows_priority(fd: BorrowedFd) -> bool {
     events_of(fd, libc::POLLPRI).is_ok_and(|events| events & libc::POLLPRI != 0)
 }
 
 /// The mount table, the swap list, sysctls and pressure triggers are on these two file systems.
-fn has_transient_events(fd: RawFd) -> bool {
+fn has_transient_events(fd: BorrowedFd) -> bool {
     let mut status = MaybeUninit::<libc::statfs>::zeroed();
     // SAFETY: the pointer is to a whole `statfs`, for which zeroes are valid if the call fails.
     let kind = unsafe {
-        libc::fstatfs(fd, status.as_mut_ptr());
+        libc::fstatfs(fd.as_raw_fd(), status.as_mut_ptr());
         status.assume_init().f_type
     };
     // The integer types differ from one C library and processor to the next.

@@ -2,7 +2,9 @@
 
 use std::io;
 
-use tidepoll_sys::RawDescriptor;
+use tidepoll_sys::BorrowedDescriptor;
+
+use super::Mode;
 
 /// Whether this platform has priority events.
 pub const HAS_PRIORITY: bool = false;
@@ -10,11 +12,11 @@ pub const HAS_PRIORITY: bool = false;
 pub enum Priority {}
 
 impl Priority {
-    pub fn open(_original: RawDescriptor, _keep_mode: bool) -> io::Result<Option<Self>> {
+    pub fn open(_original: BorrowedDescriptor, _mode: Mode) -> io::Result<Option<Self>> {
         Err(io::ErrorKind::Unsupported.into())
     }
 
-    pub fn descriptor(&self) -> RawDescriptor {
+    pub fn descriptor(&self) -> BorrowedDescriptor<'_> {
         match *self {}
     }
 

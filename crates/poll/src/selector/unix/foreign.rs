@@ -6,13 +6,16 @@
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::io;
-use std::marker::PhantomData;
-use std::mem::{ManuallyDrop, MaybeUninit};
+use std::mem::ManuallyDrop;
 use std::ops::RangeInclusive;
-use std::os::fd::{AsRawFd, FromRawFd, OwnedFd, RawFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd, RawFd};
+use std::rc::Rc;
 use std::sync::Once;
 
-use super::{check, kernel};
+use tidepoll_sys::fd::{flags, set_flags, status};
+
+use super::kernel;
+use crate::selector::Mode;
 
 type Inode = (libc::dev_t, libc::ino_t);
 
@@ -26,29 +29,32 @@ enum FileRef {
 }
 
 impl FileRef {
-    fn take(original: RawFd) -> io::Result<Self> {
-        if let Some(identity) = kernel::identify_if_locked(original)? {
-            return Ok(Self::Original(original, identity));
+    fn take(original: BorrowedFd) -> io::Result<Self> {
+        Ok(match kernel::identify_if_locked(original)? {
+            Some(identity) => Self::Original(original.as_raw_fd(), identity),
+            // `std` picks a number above those of the standard streams.
+            None => Self::Duplicate(original.try_clone_to_owned()?),
+        })
+    }
+
+    /// Gives `None` once the owner has closed an original.
+    fn descriptor(&self) -> Option<BorrowedFd<'_>> {
+        match self {
+            Self::Duplicate(duplicate) => Some(duplicate.as_fd()),
+            Self::Original(number, identity) => kernel::is_same_file(*number, identity)
+                // SAFETY: it has just been found open, and each caller uses it at once.
+                .then(|| unsafe { BorrowedFd::borrow_raw(*number) }),
         }
-        // SAFETY: the command takes an integer, here the first number above the standard streams.
-        let number = check(unsafe { libc::fcntl(original, libc::F_DUPFD_CLOEXEC, 3) })?;
-        // SAFETY: the descriptor is new, and nobody else has it.
-        Ok(Self::Duplicate(unsafe { OwnedFd::from_raw_fd(number) }))
     }
 
     /// Returns whether the file was blocking before, and false if it is out of reach.
     fn set_blocking(&self, blocking: bool) -> io::Result<bool> {
-        match self {
-            Self::Duplicate(duplicate) => set_blocking(duplicate.as_raw_fd(), blocking),
-            Self::Original(number, identity) if kernel::is_same_file(*number, identity) => {
-                set_blocking(*number, blocking)
-            }
-            Self::Original(..) => Ok(false),
-        }
+        self.descriptor()
+            .map_or(Ok(false), |it| set_blocking(it, blocking))
     }
 
     fn close_would_unlock(&self) -> bool {
-        matches!(self, Self::Duplicate(duplicate) if kernel::is_locked(duplicate.as_raw_fd()))
+        matches!(self, Self::Duplicate(duplicate) if kernel::is_locked(duplicate.as_fd()))
     }
 }
 
@@ -65,7 +71,7 @@ enum Role {
 }
 
 struct Record {
-    file: FileRef,
+    file: Rc<FileRef>,
     role: Role,
 }
 
@@ -79,22 +85,21 @@ thread_local! {
 }
 
 pub struct Foreign {
-    descriptor: RawFd,
+    /// The `Rc` also keeps this on the thread that has its record.
+    file: Rc<FileRef>,
     key: RecordKey,
     watchable: bool,
-    /// It has to be dropped on the thread that has its record.
-    thread: PhantomData<*const ()>,
 }
 
 impl Foreign {
     /// Returns `None` for a descriptor that is always ready, which is left alone.
-    pub fn open(original: RawFd, keep_mode: bool) -> io::Result<Option<Self>> {
+    pub fn open(original: BorrowedFd, mode: Mode) -> io::Result<Option<Self>> {
         let status = status(original)?;
         if kernel::is_always_ready(original, &status)? {
             return Ok(None);
         }
-        let file = FileRef::take(original)?;
-        let role = if keep_mode {
+        let file = Rc::new(FileRef::take(original)?);
+        let role = if mode == Mode::Unchanged {
             Role::KeepsMode
         } else if file.set_blocking(false)? {
             static HOOK: Once = Once::new();
@@ -103,28 +108,32 @@ impl Foreign {
         } else {
             Role::NeedsMode
         };
-        let (descriptor, private) = match &file {
-            FileRef::Duplicate(duplicate) => (duplicate.as_raw_fd(), duplicate.as_raw_fd()),
-            FileRef::Original(number, identity) => (*number, identity.as_raw_fd()),
+        let (FileRef::Duplicate(private) | FileRef::Original(_, private)) = &*file;
+        let key = ((status.st_dev, status.st_ino), private.as_raw_fd());
+        let record = Record {
+            file: Rc::clone(&file),
+            role,
         };
-        let key = ((status.st_dev, status.st_ino), private);
-        RECORDS.with(|records| records.borrow_mut().insert(key, Record { file, role }));
+        RECORDS.with(|records| records.borrow_mut().insert(key, record));
         Ok(Some(Self {
-            descriptor,
+            file,
             key,
             watchable: kernel::is_watchable(&status),
-            thread: PhantomData,
         }))
     }
 
+    /// The private duplicate, which a locked file does not have.
     #[inline]
-    pub fn descriptor(&self) -> RawFd {
-        self.descriptor
+    pub fn duplicate(&self) -> Option<BorrowedFd<'_>> {
+        match &*self.file {
+            FileRef::Duplicate(duplicate) => Some(duplicate.as_fd()),
+            FileRef::Original(..) => None,
+        }
     }
 
-    /// If not, [`descriptor`](Self::descriptor) is the owner's, who may close it at any time.
-    pub fn is_duplicate(&self) -> bool {
-        self.descriptor == self.key.1
+    /// The duplicate, or else the owner's descriptor if that is still open. It is for one call.
+    pub fn descriptor(&self) -> Option<BorrowedFd<'_>> {
+        self.file.descriptor()
     }
 
     /// Whether a backend that accepts it can be trusted to report it.
@@ -199,25 +208,15 @@ extern "C" fn restore_at_exit() {
     });
 }
 
-fn status(descriptor: RawFd) -> io::Result<libc::stat> {
-    let mut status = MaybeUninit::uninit();
-    // SAFETY: the pointer is to a whole `stat`.
-    check(unsafe { libc::fstat(descriptor, status.as_mut_ptr()) })?;
-    // SAFETY: the call succeeded, so it filled the structure.
-    Ok(unsafe { status.assume_init() })
-}
-
 /// Returns whether the descriptor was blocking before.
-fn set_blocking(descriptor: RawFd, blocking: bool) -> io::Result<bool> {
-    // SAFETY: the command takes no argument.
-    let flags = check(unsafe { libc::fcntl(descriptor, libc::F_GETFL) })?;
+fn set_blocking(descriptor: BorrowedFd, blocking: bool) -> io::Result<bool> {
+    let flags = flags(descriptor)?;
     let was_blocking = flags & libc::O_NONBLOCK == 0;
     if was_blocking != blocking {
-        // SAFETY: the command takes an integer.
-        match check(unsafe { libc::fcntl(descriptor, libc::F_SETFL, flags ^ libc::O_NONBLOCK) }) {
+        match set_flags(descriptor, flags ^ libc::O_NONBLOCK) {
             // The BSDs ask the driver, and some descriptors, such as a kqueue, have no such mode.
             Err(error) if matches!(error.raw_os_error(), Some(libc::ENOTTY | libc::ENODEV)) => {}
-            result => _ = result?,
+            result => result?,
         }
     }
     Ok(was_blocking)

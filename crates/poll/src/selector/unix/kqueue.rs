@@ -1,7 +1,7 @@
 //! What sets macOS, FreeBSD and their kqueue apart.
 
 use std::io;
-use std::os::fd::{OwnedFd, RawFd};
+use std::os::fd::{BorrowedFd, OwnedFd, RawFd};
 
 use mio::Interest;
 
@@ -15,7 +15,7 @@ pub const READ: Interest = Interest::READABLE;
 ///
 /// kqueue would accept one, but unlike `poll(2)` calls it unreadable at its end. It refuses the
 /// null device, which is therefore left to a thread, and which `select(2)` finds always ready.
-pub fn is_always_ready(_descriptor: RawFd, status: &libc::stat) -> io::Result<bool> {
+pub fn is_always_ready(_descriptor: BorrowedFd, status: &libc::stat) -> io::Result<bool> {
     Ok(matches!(
         status.st_mode & libc::S_IFMT,
         libc::S_IFREG | libc::S_IFDIR
@@ -29,17 +29,17 @@ pub fn is_watchable(status: &libc::stat) -> bool {
 }
 
 /// No portable call shows a process its own locks. Files, which have them, are never duplicated.
-pub fn is_locked(_descriptor: RawFd) -> bool {
+pub fn is_locked(_descriptor: BorrowedFd) -> bool {
     false
 }
 
 /// There is none, given [`is_locked`].
-pub fn identify_if_locked(_descriptor: RawFd) -> io::Result<Option<OwnedFd>> {
+pub fn identify_if_locked(_descriptor: BorrowedFd) -> io::Result<Option<OwnedFd>> {
     Ok(None)
 }
 
 /// Never asked, given [`identify_if_locked`].
-pub fn is_same_file(_descriptor: RawFd, _identity: &OwnedFd) -> bool {
+pub fn is_same_file(_number: RawFd, _identity: &OwnedFd) -> bool {
     false
 }
 

@@ -1,7 +1,7 @@
 //! Edge-triggered epoll and kqueue, through mio.
 
 use std::io;
-use std::os::fd::AsRawFd;
+use std::os::fd::{AsFd, AsRawFd};
 use std::time::Duration;
 
 use mio::Interest;
@@ -39,7 +39,7 @@ impl Backend for MioBackend {
     }
 
     fn add(&mut self, registration: Registration) -> io::Result<()> {
-        let source = &mut SourceFd(&registration.descriptor);
+        let source = &mut SourceFd(&registration.descriptor().as_raw_fd());
         let registry = self.0.poll.registry();
         let result = registry.register(source, token(registration.key), interest(registration));
         // kqueue takes each direction as a filter of its own, and may have refused only one.
@@ -51,14 +51,14 @@ impl Backend for MioBackend {
 
     fn arm(&mut self, registration: Registration, _awaited: Ready) -> io::Result<()> {
         // Modifying a registration makes the kernel look at the descriptor's present state.
-        let source = &mut SourceFd(&registration.descriptor);
+        let source = &mut SourceFd(&registration.descriptor().as_raw_fd());
         let registry = self.0.poll.registry();
         registry.reregister(source, token(registration.key), interest(registration))
     }
 
     fn remove(&mut self, registration: Registration) {
         // Closing would not do: epoll watches the open file, which other descriptors keep alive.
-        let source = &mut SourceFd(&registration.descriptor);
+        let source = &mut SourceFd(&registration.descriptor().as_raw_fd());
         let _ = self.0.poll.registry().deregister(source);
     }
 
@@ -66,7 +66,7 @@ impl Backend for MioBackend {
         self.0.wait(events, timeout)
     }
 
-    fn poller(&self) -> Option<PollerHandle> {
-        Some(PollerHandle(self.0.poll.as_raw_fd()))
+    fn poller(&self) -> Option<PollerHandle<'_>> {
+        Some(PollerHandle(self.0.poll.registry().as_fd()))
     }
 }

@@ -9,7 +9,7 @@ mod select_thread;
 mod waiter;
 
 use std::io;
-use std::os::fd::RawFd;
+use std::os::fd::BorrowedFd;
 
 pub use foreign::Foreign;
 pub use mio_backend::MioBackend;
@@ -31,24 +31,14 @@ pub fn is_refusal(error: &io::Error) -> bool {
     refusals.contains(&error.raw_os_error().unwrap_or(0))
 }
 
+/// The poller of a libuv loop.
+///
 /// # Safety
 ///
-/// Nobody else may use or close `socket`.
-pub unsafe fn close(socket: RawFd) {
+/// `backend` has to be the `uv_backend_fd` of a loop that outlives the result.
+pub unsafe fn libuv_poller<'a>(backend: libc::c_int) -> Option<PollerHandle<'a>> {
     // SAFETY: up to the caller.
-    unsafe { libc::close(socket) };
-}
-
-fn check(result: libc::c_int) -> io::Result<libc::c_int> {
-    match result {
-        -1 => Err(io::Error::last_os_error()),
-        _ => Ok(result),
-    }
-}
-
-/// The poller of a libuv loop, from its `uv_backend_fd`.
-pub fn libuv_poller(backend: libc::c_int) -> Option<PollerHandle> {
-    Some(PollerHandle(backend))
+    (backend >= 0).then(|| PollerHandle(unsafe { BorrowedFd::borrow_raw(backend) }))
 }
 
 /// Fails where making or turning a new libuv loop would abort the process.
@@ -64,6 +54,6 @@ pub fn check_libuv_can_run() -> io::Result<()> {
 pub const LIBUV_HIDES_FAILED_CONNECT: bool = false;
 
 /// Never asked, given [`LIBUV_HIDES_FAILED_CONNECT`].
-pub fn connect_has_failed(_socket: RawFd) -> bool {
+pub fn connect_has_failed(_socket: BorrowedFd) -> bool {
     false
 }

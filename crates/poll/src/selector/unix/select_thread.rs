@@ -6,7 +6,7 @@
 
 use std::io::{self, Read, Write};
 use std::net::Shutdown;
-use std::os::fd::{AsRawFd, RawFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 use std::os::unix::net::UnixStream;
 use std::thread::JoinHandle;
 
@@ -26,9 +26,11 @@ impl SelectThread {
     pub fn start(device: Foreign) -> io::Result<Self> {
         let (socket, far_end) = UnixStream::pair()?;
         socket.set_nonblocking(true)?;
-        let number = device.descriptor();
+        let duplicate = device.duplicate().ok_or(io::ErrorKind::Unsupported)?;
+        // SAFETY: `drop` joins the thread before `device` goes.
+        let watched = unsafe { BorrowedFd::borrow_raw(duplicate.as_raw_fd()) };
         // A thread that fails closes its end, which `take` reports as a hang-up.
-        let thread = helper::spawn("tidepoll-select", move || _ = serve(&far_end, number))?;
+        let thread = helper::spawn("tidepoll-select", move || _ = serve(&far_end, watched))?;
         Ok(Self {
             socket,
             thread: Some(thread),
@@ -37,8 +39,8 @@ impl SelectThread {
     }
 
     /// What is readable when [`take`](Self::take) has something.
-    pub fn descriptor(&self) -> RawFd {
-        self.socket.as_raw_fd()
+    pub fn descriptor(&self) -> BorrowedFd<'_> {
+        self.socket.as_fd()
     }
 
     pub fn arm(&self, directions: Ready) -> io::Result<()> {
@@ -73,10 +75,10 @@ fn receive(mut socket: &UnixStream) -> io::Result<Ready> {
     }
 }
 
-fn serve(mut socket: &UnixStream, device: RawFd) -> io::Result<()> {
+fn serve(mut socket: &UnixStream, device: BorrowedFd) -> io::Result<()> {
     let mut awaited = Ready::NONE;
     loop {
-        let (has_message, ready) = wait(socket.as_raw_fd(), device, awaited)?;
+        let (has_message, ready) = wait(socket.as_fd(), device, awaited)?;
         if !ready.is_empty() {
             awaited = awaited - ready;
             socket.write_all(&[ready.bits()])?;
@@ -89,7 +91,7 @@ fn serve(mut socket: &UnixStream, device: RawFd) -> io::Result<()> {
 
 /// Returns whether `socket` is readable, and which of the `awaited` directions of `device` are
 /// ready.
-fn wait(socket: RawFd, device: RawFd, awaited: Ready) -> io::Result<(bool, Ready)> {
+fn wait(socket: BorrowedFd, device: BorrowedFd, awaited: Ready) -> io::Result<(bool, Ready)> {
     let message = (socket, Direction::Read);
     let read = awaited
         .contains(Ready::READ)

@@ -5,12 +5,14 @@
 use std::cell::RefCell;
 use std::collections::HashMap;
 use std::io;
-use std::os::windows::io::{AsRawSocket, BorrowedSocket, OwnedSocket, RawSocket};
+use std::os::windows::io::{AsRawSocket, AsSocket, BorrowedSocket, OwnedSocket, RawSocket};
 use std::rc::{Rc, Weak};
 
 use socket2::SockRef;
+use tidepoll_sys::probe::check_is_socket;
 use windows_sys::Win32::Foundation::{CompareObjectHandles, HANDLE};
-use windows_sys::Win32::Networking::WinSock::{WSAENOTSOCK, WSANOTINITIALISED};
+
+use crate::selector::Mode;
 
 thread_local! {
     // libuv's poll requests are exclusive: two for one socket would cancel each other without end,
@@ -48,17 +50,9 @@ pub struct Foreign(Rc<Duplicate>);
 
 impl Foreign {
     /// Never returns `None`, which on Unix stands for a descriptor that is always ready.
-    pub fn open(original: RawSocket, keep_mode: bool) -> io::Result<Option<Self>> {
-        // SAFETY: Winsock checks the number in each call, and the borrow ends with this function.
-        let borrowed = unsafe { BorrowedSocket::borrow_raw(original) };
-        let socket = SockRef::from(&borrowed);
-        socket
-            .r#type()
-            .map_err(|error| match error.raw_os_error() {
-                // A process that has not started Winsock has no sockets.
-                Some(WSANOTINITIALISED) => io::Error::from_raw_os_error(WSAENOTSOCK),
-                _ => error,
-            })?;
+    pub fn open(borrowed: BorrowedSocket, mode: Mode) -> io::Result<Option<Self>> {
+        check_is_socket(borrowed)?;
+        let original = borrowed.as_raw_socket();
         let known = DUPLICATES.with_borrow(|all| all.get(&original).and_then(Weak::upgrade));
         let duplicate = match known.filter(|known| known.is_current()) {
             Some(known) => known,
@@ -69,20 +63,20 @@ impl Foreign {
                 Rc::new(Duplicate { socket, original })
             }
         };
-        if !keep_mode {
-            socket.set_nonblocking(true)?;
+        if mode == Mode::NonBlocking {
+            SockRef::from(&borrowed).set_nonblocking(true)?;
         }
         DUPLICATES.with_borrow_mut(|all| all.insert(original, Rc::downgrade(&duplicate)));
         Ok(Some(Self(duplicate)))
     }
 
     #[inline]
-    pub fn descriptor(&self) -> RawSocket {
-        self.0.socket.as_raw_socket()
+    pub fn duplicate(&self) -> Option<BorrowedSocket<'_>> {
+        Some(self.0.socket.as_socket())
     }
 
-    pub fn is_duplicate(&self) -> bool {
-        true
+    pub fn descriptor(&self) -> Option<BorrowedSocket<'_>> {
+        self.duplicate()
     }
 
     pub fn is_watchable(&self) -> bool {
@@ -101,12 +95,13 @@ mod tests {
     #[test]
     fn a_child_does_not_inherit_the_duplicate() {
         let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
-        let foreign = Foreign::open(socket.as_raw_socket(), false)
+        let foreign = Foreign::open(socket.as_socket(), Mode::NonBlocking)
             .unwrap()
             .unwrap();
         let mut flags = 0;
         // SAFETY: the handle is open, and the pointer is to a local.
-        let asked = unsafe { GetHandleInformation(foreign.descriptor() as HANDLE, &mut flags) };
+        let asked =
+            unsafe { GetHandleInformation(foreign.0.socket.as_raw_socket() as HANDLE, &mut flags) };
         assert_ne!(asked, 0);
         assert_eq!(flags & HANDLE_FLAG_INHERIT, 0);
     }

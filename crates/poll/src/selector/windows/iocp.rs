@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::io;
 use std::mem::ManuallyDrop;
-use std::os::windows::io::{FromRawSocket, IntoRawSocket, RawSocket};
+use std::os::windows::io::{AsRawSocket, BorrowedSocket, FromRawSocket, IntoRawSocket};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -17,10 +17,11 @@ use crate::selector::{Backend, Capabilities, Event, Events, Key, Ready, Registra
 struct Source(ManuallyDrop<TcpStream>);
 
 impl Source {
-    fn borrow(socket: RawSocket) -> Self {
-        // SAFETY: the socket stays open until it is removed, and `drop` gives it back unclosed.
+    fn of(registration: Registration) -> Self {
+        // SAFETY: a registration's socket stays open until it is removed, and `drop` gives it back
+        // unclosed.
         Self(ManuallyDrop::new(unsafe {
-            TcpStream::from_raw_socket(socket)
+            TcpStream::from_raw_socket(registration.descriptor().as_raw_socket())
         }))
     }
 }
@@ -155,7 +156,7 @@ impl Backend for MioBackend {
             armed.awaited = awaited;
             return armed.renew(&self.registry);
         }
-        let mut source = Source::borrow(registration.descriptor);
+        let mut source = Source::of(registration);
         self.registry
             .register(&mut *source.0, token(key), interest(awaited))?;
         let armed = Armed {
@@ -201,18 +202,18 @@ impl Backend for MioBackend {
         Ok(())
     }
 
-    fn poller(&self) -> Option<PollerHandle> {
-        Some(PollerHandle(Arc::clone(&self.port)))
+    fn poller(&self) -> Option<PollerHandle<'_>> {
+        Some(PollerHandle(&self.port))
     }
 }
 
 /// A backend's completion port.
-#[derive(Clone)]
-pub struct PollerHandle(Arc<Port>);
+#[derive(Clone, Copy)]
+pub struct PollerHandle<'backend>(&'backend Arc<Port>);
 
-impl PollerHandle {
+impl<'backend> PollerHandle<'backend> {
     /// The descriptor that another event loop can watch, which a completion port does not have.
-    pub fn descriptor(&self) -> Option<RawSocket> {
+    pub fn descriptor(&self) -> Option<BorrowedSocket<'backend>> {
         None
     }
 }
@@ -220,8 +221,11 @@ impl PollerHandle {
 pub struct Waiter(Arc<Port>);
 
 impl Waiter {
-    pub fn new(poller: PollerHandle) -> io::Result<Self> {
-        Ok(Self(poller.0))
+    /// # Safety
+    ///
+    /// It shares the port, and is unsafe only as on Unix.
+    pub unsafe fn new(poller: PollerHandle) -> io::Result<Self> {
+        Ok(Self(Arc::clone(poller.0)))
     }
 
     /// Returns when the backend may have something.
@@ -246,19 +250,16 @@ impl Waiter {
 #[cfg(test)]
 mod tests {
     use std::io::Write;
-    use std::os::windows::io::AsRawSocket;
+    use std::os::windows::io::AsSocket;
 
     use super::*;
     use tidepoll_sys::fd::stream_pair;
 
     const TIMEOUT: Option<Duration> = Some(Duration::from_secs(10));
 
-    fn registration(socket: &impl AsRawSocket) -> Registration {
-        Registration {
-            key: Key::from_bits(0),
-            descriptor: socket.as_raw_socket(),
-            interest: Ready::BOTH,
-        }
+    fn registration(socket: &impl AsSocket) -> Registration {
+        // SAFETY: each test makes its sockets before its backend, and so drops them after it.
+        unsafe { Registration::new(Key::from_bits(0), socket.as_socket(), Ready::BOTH) }
     }
 
     fn next(backend: &mut MioBackend) -> Ready {
@@ -288,7 +289,8 @@ mod tests {
     fn a_failed_wait_wakes_its_waiters_and_the_next_one_works() {
         let [near, mut far] = stream_pair().unwrap();
         let mut backend = MioBackend::new().unwrap();
-        let waiter = Waiter::new(backend.poller().unwrap()).unwrap();
+        // SAFETY: the backend outlives it.
+        let waiter = unsafe { Waiter::new(backend.poller().unwrap()) }.unwrap();
         backend.arm(registration(&near), Ready::READ).unwrap();
         fail(&backend);
         waiter.wait();

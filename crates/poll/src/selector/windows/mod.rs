@@ -3,14 +3,12 @@
 mod foreign;
 mod iocp;
 
-use std::os::windows::io::RawSocket;
-use std::{io, ptr};
+use std::io;
+use std::os::windows::io::BorrowedSocket;
 
 pub use foreign::Foreign;
 pub use iocp::{MioBackend, PollerHandle, Waiter};
-use windows_sys::Win32::Networking::WinSock::{
-    FD_SET, TIMEVAL, WSAEBADF, WSAEMFILE, closesocket, select,
-};
+use windows_sys::Win32::Networking::WinSock::{WSAEBADF, WSAEMFILE};
 
 use super::Ready;
 
@@ -27,14 +25,6 @@ pub fn is_refusal(_error: &io::Error) -> bool {
     false
 }
 
-/// # Safety
-///
-/// Nobody else may use or close `socket`.
-pub unsafe fn close(socket: RawSocket) {
-    // SAFETY: up to the caller.
-    unsafe { closesocket(socket as usize) };
-}
-
 /// Windows has no second way to wait, so there is never such a thread.
 pub enum SelectThread {}
 
@@ -43,7 +33,7 @@ impl SelectThread {
         Err(io::ErrorKind::Unsupported.into())
     }
 
-    pub fn descriptor(&self) -> RawSocket {
+    pub fn descriptor(&self) -> BorrowedSocket<'_> {
         match *self {}
     }
 
@@ -57,7 +47,11 @@ impl SelectThread {
 }
 
 /// libuv does not give out a loop's completion port.
-pub fn libuv_poller(_backend: i32) -> Option<PollerHandle> {
+///
+/// # Safety
+///
+/// It does nothing, and is unsafe only as on Unix.
+pub unsafe fn libuv_poller<'a>(_backend: i32) -> Option<PollerHandle<'a>> {
     None
 }
 
@@ -69,14 +63,7 @@ pub fn check_libuv_can_run() -> io::Result<()> {
 /// libuv asks for a failed connect only on a writer's behalf, and reports it as room to write.
 pub const LIBUV_HIDES_FAILED_CONNECT: bool = true;
 
-/// Unlike `SO_ERROR`, this leaves the cause for the socket's owner to take. Urgent data passes for
-/// a failure, which costs a spurious event.
-pub fn connect_has_failed(socket: RawSocket) -> bool {
-    let mut failed = FD_SET {
-        fd_count: 1,
-        fd_array: [socket as usize; _],
-    };
-    let (none, now) = (ptr::null_mut(), TIMEVAL::default());
-    // SAFETY: the pointers are to locals, and a set may be null.
-    unsafe { select(0, none, none, &mut failed, &now) > 0 }
+/// Urgent data passes for a failure, which costs a spurious event.
+pub fn connect_has_failed(socket: BorrowedSocket) -> bool {
+    tidepoll_sys::probe::connect_has_failed(socket).unwrap_or(false)
 }

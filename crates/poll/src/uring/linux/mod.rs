@@ -7,7 +7,7 @@ mod ring;
 use std::io;
 use std::time::Duration;
 
-use tidepoll_sys::RawDescriptor;
+use tidepoll_sys::BorrowedDescriptor;
 
 use self::operations::Operations;
 use self::polls::Polls;
@@ -62,10 +62,7 @@ impl Backend for Uring {
 
     fn add(&mut self, registration: Registration) -> io::Result<()> {
         // The ring would not look at the descriptor before the first wait.
-        // SAFETY: the command takes no argument.
-        if unsafe { libc::fcntl(registration.descriptor, libc::F_GETFD) } == -1 {
-            return Err(io::Error::last_os_error());
-        }
+        tidepoll_sys::fd::flags(registration.descriptor())?;
         self.polls.add(registration.key);
         Ok(())
     }
@@ -93,7 +90,7 @@ impl Backend for Uring {
         self.ring.submit()
     }
 
-    fn poller(&self) -> Option<PollerHandle> {
+    fn poller(&self) -> Option<PollerHandle<'_>> {
         Some(PollerHandle(self.ring.descriptor()))
     }
 
@@ -103,8 +100,9 @@ impl Backend for Uring {
 }
 
 impl Completer for Uring {
-    fn start(&mut self, descriptor: RawDescriptor, operation: Operation) -> u32 {
-        self.operations.start(&mut self.ring, descriptor, operation)
+    unsafe fn start(&mut self, descriptor: BorrowedDescriptor, operation: Operation) -> u32 {
+        // SAFETY: up to the caller.
+        unsafe { self.operations.start(&mut self.ring, descriptor, operation) }
     }
 
     fn cancel(&mut self, number: u32) -> io::Result<()> {

@@ -4,7 +4,7 @@
 //! detached, transferred or shrunk at any time, and Electron forbids lending ours to JavaScript.
 
 use std::collections::{BTreeSet, VecDeque};
-use std::os::fd::{FromRawFd, OwnedFd, RawFd};
+use std::os::fd::{AsRawFd, BorrowedFd, FromRawFd, OwnedFd};
 use std::{io, mem, ptr};
 
 use io_uring::types::{Fd, Timespec};
@@ -61,8 +61,16 @@ impl Operations {
         !self.completions.is_empty()
     }
 
-    pub fn start(&mut self, ring: &mut Ring, descriptor: RawFd, operation: Operation) -> u32 {
-        let (record, entry) = prepare(Fd(descriptor), operation);
+    /// # Safety
+    ///
+    /// `descriptor` has to stay open until the operation has been submitted.
+    pub unsafe fn start(
+        &mut self,
+        ring: &mut Ring,
+        descriptor: BorrowedFd,
+        operation: Operation,
+    ) -> u32 {
+        let (record, entry) = prepare(Fd(descriptor.as_raw_fd()), operation);
         let number = self.records.insert(record) as u32;
         self.in_flight += 1;
         // SAFETY: the entry points into the record's buffer, which nothing touches or frees while

@@ -9,6 +9,7 @@
 //! request would complete at once, every time.
 
 use std::io;
+use std::os::fd::AsRawFd;
 
 use io_uring::opcode::PollAdd;
 use io_uring::types::Fd;
@@ -54,7 +55,8 @@ impl Polls {
             if awaited.contains(direction) && slot.requests[side].is_none() {
                 let index = self.requests.insert((target.key, side)) as u32;
                 slot.requests[side] = Some(index);
-                let poll = PollAdd::new(Fd(target.descriptor), mask as u32).multi(side == WRITE);
+                let poll = PollAdd::new(Fd(target.descriptor().as_raw_fd()), mask as u32)
+                    .multi(side == WRITE);
                 // SAFETY: a poll request points to no memory.
                 unsafe { ring.push(Request::Poll(index), poll.build()) };
             }

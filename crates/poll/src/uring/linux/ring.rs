@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 use std::collections::VecDeque;
-use std::os::fd::{AsRawFd, RawFd};
+use std::os::fd::{AsRawFd, BorrowedFd};
 use std::time::{Duration, Instant};
 use std::{io, mem, thread};
 
@@ -84,8 +84,9 @@ impl Ring {
     }
 
     /// It is readable while there are completions.
-    pub fn descriptor(&self) -> RawFd {
-        self.ring.as_raw_fd()
+    pub fn descriptor(&self) -> BorrowedFd<'_> {
+        // SAFETY: `ring` keeps it open.
+        unsafe { BorrowedFd::borrow_raw(self.ring.as_raw_fd()) }
     }
 
     /// # Safety

@@ -2,7 +2,7 @@
 
 use std::io;
 use std::mem::{self, MaybeUninit};
-use std::os::fd::RawFd;
+use std::os::fd::{AsRawFd, BorrowedFd};
 
 use super::{ready, retry};
 use crate::fd::Direction;
@@ -23,7 +23,7 @@ pub enum Kind {
 }
 
 impl Kind {
-    pub fn of(fd: RawFd) -> io::Result<Self> {
+    pub fn of(fd: BorrowedFd) -> io::Result<Self> {
         let status = status(fd)?;
         Ok(match status.st_mode & libc::S_IFMT {
             libc::S_IFREG | libc::S_IFDIR | libc::S_IFBLK => Self::File,
@@ -36,7 +36,7 @@ impl Kind {
     }
 
     /// Whether each write to `fd` is a message of its own.
-    pub fn keeps_bounds(self, fd: RawFd) -> io::Result<bool> {
+    pub fn keeps_bounds(self, fd: BorrowedFd) -> io::Result<bool> {
         match self {
             Self::File | Self::Terminal => Ok(false),
             Self::Pipe => is_packet_pipe(fd),
@@ -48,7 +48,7 @@ impl Kind {
     /// Makes `first`, the result of `read`, give 0 at the end of the stream and only there.
     pub fn settle_read(
         self,
-        fd: RawFd,
+        fd: BorrowedFd,
         first: io::Result<usize>,
         read: impl FnOnce() -> io::Result<usize>,
     ) -> io::Result<usize> {
@@ -68,7 +68,7 @@ impl Kind {
     }
 
     /// Makes a write fail with `EPIPE` if it would wait for a reader that has gone.
-    pub fn settle_write(self, fd: RawFd, result: io::Result<usize>) -> io::Result<usize> {
+    pub fn settle_write(self, fd: BorrowedFd, result: io::Result<usize>) -> io::Result<usize> {
         let Err(error) = &result else { return result };
         // A full pty whose other side has closed goes on saying that the write would block.
         let abandoned = self == Self::Terminal
@@ -82,7 +82,7 @@ impl Kind {
 
     /// A FIFO does before its first writer, and a terminal with `VMIN` at 0 unless it is in line
     /// mode, where an empty read is Ctrl-D.
-    fn reads_nothing_when_idle(self, fd: RawFd) -> bool {
+    fn reads_nothing_when_idle(self, fd: BorrowedFd) -> bool {
         match self {
             Self::Pipe => true,
             Self::Terminal => modes(fd).is_ok_and(|modes| modes.c_lflag & libc::ICANON == 0),
@@ -96,27 +96,29 @@ impl Kind {
     }
 }
 
-pub fn status(fd: RawFd) -> io::Result<libc::stat> {
+/// `fstat(2)`.
+pub fn status(fd: BorrowedFd) -> io::Result<libc::stat> {
     let mut status = MaybeUninit::uninit();
     // SAFETY: the pointer is to a whole `stat`.
-    retry(|| unsafe { libc::fstat(fd, status.as_mut_ptr()) })?;
+    retry(|| unsafe { libc::fstat(fd.as_raw_fd(), status.as_mut_ptr()) })?;
     // SAFETY: the call succeeded, so it filled the structure.
     Ok(unsafe { status.assume_init() })
 }
 
 /// The flags of the open file.
-pub fn flags(fd: RawFd) -> io::Result<libc::c_int> {
+pub fn flags(fd: BorrowedFd) -> io::Result<libc::c_int> {
     // SAFETY: the command takes no argument.
-    retry(|| unsafe { libc::fcntl(fd, libc::F_GETFL) })
+    retry(|| unsafe { libc::fcntl(fd.as_raw_fd(), libc::F_GETFL) })
 }
 
-pub fn set_flags(fd: RawFd, flags: libc::c_int) -> io::Result<()> {
+/// Replaces the flags of the open file.
+pub fn set_flags(fd: BorrowedFd, flags: libc::c_int) -> io::Result<()> {
     // SAFETY: the command takes an integer.
-    retry(|| unsafe { libc::fcntl(fd, libc::F_SETFL, flags) }).map(drop)
+    retry(|| unsafe { libc::fcntl(fd.as_raw_fd(), libc::F_SETFL, flags) }).map(drop)
 }
 
 /// Whether `fd` was opened for transfers in `direction`.
-pub fn allows(fd: RawFd, direction: Direction) -> io::Result<bool> {
+pub fn allows(fd: BorrowedFd, direction: Direction) -> io::Result<bool> {
     let other_way = match direction {
         Direction::Read => libc::O_WRONLY,
         Direction::Write => libc::O_RDONLY,
@@ -125,17 +127,17 @@ pub fn allows(fd: RawFd, direction: Direction) -> io::Result<bool> {
 }
 
 /// A terminal's settings.
-pub fn modes(fd: RawFd) -> io::Result<libc::termios> {
+pub fn modes(fd: BorrowedFd) -> io::Result<libc::termios> {
     // SAFETY: zeroes are a valid `termios`, and the pointer is to that local.
     unsafe {
         let mut modes: libc::termios = mem::zeroed();
-        retry(|| libc::tcgetattr(fd, &mut modes))?;
+        retry(|| libc::tcgetattr(fd.as_raw_fd(), &mut modes))?;
         Ok(modes)
     }
 }
 
 /// One that has hung up answers with `EIO`, and so is no terminal to `isatty`.
-fn is_terminal(fd: RawFd) -> bool {
+fn is_terminal(fd: BorrowedFd) -> bool {
     modes(fd).map_or_else(|error| error.raw_os_error() == Some(libc::EIO), |_| true)
 }
 
@@ -143,31 +145,37 @@ fn is_tun(status: &libc::stat) -> bool {
     cfg!(target_os = "linux") && status.st_rdev == libc::makedev(10, 200)
 }
 
-pub fn socket_type(fd: RawFd) -> io::Result<libc::c_int> {
+pub fn socket_type(fd: BorrowedFd) -> io::Result<libc::c_int> {
     let mut value: libc::c_int = 0;
     let mut length = size_of_val(&value) as libc::socklen_t;
     let pointer = (&raw mut value).cast();
     // SAFETY: `value` is writable for `length` bytes.
     retry(|| unsafe {
-        libc::getsockopt(fd, libc::SOL_SOCKET, libc::SO_TYPE, pointer, &mut length)
+        libc::getsockopt(
+            fd.as_raw_fd(),
+            libc::SOL_SOCKET,
+            libc::SO_TYPE,
+            pointer,
+            &mut length,
+        )
     })?;
     Ok(value)
 }
 
 /// How many bytes wait to be read.
-pub fn unread(fd: RawFd) -> io::Result<usize> {
+pub fn unread(fd: BorrowedFd) -> io::Result<usize> {
     let mut count: libc::c_int = 0;
     // SAFETY: the request stores one integer.
-    retry(|| unsafe { libc::ioctl(fd, libc::FIONREAD, &raw mut count) })?;
+    retry(|| unsafe { libc::ioctl(fd.as_raw_fd(), libc::FIONREAD, &raw mut count) })?;
     Ok(count as usize)
 }
 
 #[cfg(target_os = "linux")]
-fn is_packet_pipe(fd: RawFd) -> io::Result<bool> {
+fn is_packet_pipe(fd: BorrowedFd) -> io::Result<bool> {
     Ok(flags(fd)? & libc::O_DIRECT != 0)
 }
 
 #[cfg(not(target_os = "linux"))]
-fn is_packet_pipe(_: RawFd) -> io::Result<bool> {
+fn is_packet_pipe(_: BorrowedFd) -> io::Result<bool> {
     Ok(false)
 }

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 use std::io::{self, Read};
-use std::os::fd::RawFd;
+use std::os::fd::BorrowedFd;
 
 use super::{call, kind, ready};
 
@@ -24,7 +24,7 @@ pub struct Messages {
 
 impl Messages {
     /// Reads a socket's next message that has bytes. After `EINTR`, call again without a wait.
-    pub fn receive(&mut self, fd: RawFd, buffer: &mut [u8]) -> io::Result<usize> {
+    pub fn receive(&mut self, fd: BorrowedFd, buffer: &mut [u8]) -> io::Result<usize> {
         let nothing_queued = || kind::unread(fd).unwrap_or(0) == 0;
         for _ in 0..MAX_EMPTY {
             let received = next_size(fd).and_then(|size| {
@@ -78,13 +78,13 @@ impl Messages {
 
 /// Not every family has `FIONREAD`, but most tell the whole length to one who peeks.
 #[cfg(target_os = "linux")]
-fn next_size(fd: RawFd) -> io::Result<usize> {
+fn next_size(fd: BorrowedFd) -> io::Result<usize> {
     call::receive(fd, &mut [], libc::MSG_PEEK | libc::MSG_TRUNC)
 }
 
 /// This counts all that is queued. The peek sees to it that the next message is among that.
 #[cfg(not(target_os = "linux"))]
-fn next_size(fd: RawFd) -> io::Result<usize> {
+fn next_size(fd: BorrowedFd) -> io::Result<usize> {
     call::receive(fd, &mut [0], libc::MSG_PEEK)?;
     kind::unread(fd)
 }

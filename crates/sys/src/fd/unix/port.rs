@@ -1,7 +1,7 @@
 //! The controls of a serial port.
 
 use std::io;
-use std::os::fd::{AsRawFd, BorrowedFd, OwnedFd, RawFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 use std::path::Path;
 use std::sync::Arc;
 use std::thread;
@@ -19,7 +19,7 @@ impl Port {
     /// Opens `path` both ways. Anything but a terminal fails with `ENOTTY`.
     pub fn open(path: &Path) -> io::Result<Self> {
         let file = stream::open_nonblocking(path, true, true)?;
-        kind::modes(file.as_raw_fd())?;
+        kind::modes(file.as_fd())?;
         Ok(Self(Arc::new(file.into())))
     }
 
@@ -33,13 +33,14 @@ impl Port {
     /// `TIOCEXCL` would keep out more, but not root, and it outlives a killed process on a pty.
     pub fn lock(&self) -> io::Result<()> {
         // SAFETY: the call touches no memory.
-        retry(|| unsafe { libc::flock(self.fd(), libc::LOCK_EX | libc::LOCK_NB) }).map(drop)
+        retry(|| unsafe { libc::flock(self.fd().as_raw_fd(), libc::LOCK_EX | libc::LOCK_NB) })
+            .map(drop)
     }
 
     /// Closes this clone, and gives up the lock even if another, or a forked child, lives on.
     pub fn close(self) {
         // SAFETY: the call touches no memory.
-        unsafe { libc::flock(self.fd(), libc::LOCK_UN) };
+        unsafe { libc::flock(self.fd().as_raw_fd(), libc::LOCK_UN) };
     }
 
     /// Makes the port pass bytes unchanged, with these line settings.
@@ -60,13 +61,13 @@ impl Port {
     /// Waits until the hardware has sent everything.
     pub fn drain(&self) -> io::Result<()> {
         // SAFETY: the call touches no memory.
-        retry(|| unsafe { libc::tcdrain(self.fd()) }).map(drop)
+        retry(|| unsafe { libc::tcdrain(self.fd().as_raw_fd()) }).map(drop)
     }
 
     /// Discards what the system has not sent, and what it has received.
     pub fn discard(&self) -> io::Result<()> {
         // SAFETY: the call touches no memory.
-        retry(|| unsafe { libc::tcflush(self.fd(), libc::TCIOFLUSH) }).map(drop)
+        retry(|| unsafe { libc::tcflush(self.fd().as_raw_fd(), libc::TCIOFLUSH) }).map(drop)
     }
 
     /// Turns `switches` on or off. DTR and RTS change together, which boot loaders depend on.
@@ -87,7 +88,8 @@ impl Port {
         }
         let lines = self.lines()? & !named | raised;
         // SAFETY: the request reads one integer.
-        retry(|| unsafe { libc::ioctl(self.fd(), libc::TIOCMSET, &raw const lines) }).map(drop)
+        retry(|| unsafe { libc::ioctl(self.fd().as_raw_fd(), libc::TIOCMSET, &raw const lines) })
+            .map(drop)
     }
 
     /// The lines that the other side drives.
@@ -105,28 +107,27 @@ impl Port {
     fn set_break(&self, on: bool) -> io::Result<()> {
         let request = if on { libc::TIOCSBRK } else { libc::TIOCCBRK };
         // SAFETY: neither request takes an argument.
-        retry(|| unsafe { libc::ioctl(self.fd(), request as _) }).map(drop)
+        retry(|| unsafe { libc::ioctl(self.fd().as_raw_fd(), request as _) }).map(drop)
     }
 
     fn lines(&self) -> io::Result<c_int> {
         let mut lines: c_int = 0;
         // SAFETY: the request stores one integer.
-        retry(|| unsafe { libc::ioctl(self.fd(), libc::TIOCMGET, &raw mut lines) })?;
+        retry(|| unsafe { libc::ioctl(self.fd().as_raw_fd(), libc::TIOCMGET, &raw mut lines) })?;
         Ok(lines)
     }
 
-    fn fd(&self) -> RawFd {
-        self.0.as_raw_fd()
+    fn fd(&self) -> BorrowedFd<'_> {
+        self.0.as_fd()
     }
 }
 
-/// Runs `close`, which closes `fd`. The last close of a serial port waits for its output to leave,
-/// for up to 30 s, so if there is any, a thread is given a copy to close after it.
-pub fn close_promptly<T>(fd: RawFd, close: impl FnOnce() -> T) -> T {
-    let lingers = kind::modes(fd).is_ok() && unsent(fd).is_ok_and(|count| count > 0);
-    // SAFETY: `fd` has just answered two calls, so it is open.
-    let copy = lingers.then(|| unsafe { BorrowedFd::borrow_raw(fd) }.try_clone_to_owned());
-    let result = close();
+/// Runs `close` on `fd`. The last close of a serial port waits for its output to leave, for up to
+/// 30 s, so if there is any, a thread is given a copy to close after it.
+pub fn close_promptly<T>(fd: OwnedFd, close: impl FnOnce(OwnedFd) -> T) -> T {
+    let lingers = kind::modes(fd.as_fd()).is_ok() && unsent(fd.as_fd()).is_ok_and(|it| it > 0);
+    let copy = lingers.then(|| fd.try_clone());
+    let result = close(fd);
     if let Some(Ok(copy)) = copy {
         let closer = thread::Builder::new().name("tidepoll-close".into());
         let _ = closer.spawn(move || drop(copy));
@@ -135,16 +136,16 @@ pub fn close_promptly<T>(fd: RawFd, close: impl FnOnce() -> T) -> T {
 }
 
 /// How many bytes the terminal `fd` has yet to send.
-fn unsent(fd: RawFd) -> io::Result<usize> {
+fn unsent(fd: BorrowedFd) -> io::Result<usize> {
     let mut count: c_int = 0;
     // SAFETY: the request stores one integer.
-    retry(|| unsafe { libc::ioctl(fd, libc::TIOCOUTQ, &raw mut count) })?;
+    retry(|| unsafe { libc::ioctl(fd.as_raw_fd(), libc::TIOCOUTQ, &raw mut count) })?;
     Ok(count as usize)
 }
 
 #[cfg(target_os = "linux")]
 mod latency {
-    use super::{RawFd, c_int, io, retry};
+    use super::{AsRawFd, BorrowedFd, c_int, io, retry};
 
     const LOW_LATENCY: c_int = 1 << 13;
 
@@ -157,37 +158,38 @@ mod latency {
         after: [u64; 16],
     }
 
-    fn driver(fd: RawFd) -> io::Result<Driver> {
+    fn driver(fd: BorrowedFd) -> io::Result<Driver> {
         let mut driver = Driver::default();
         // SAFETY: `driver` is larger than what the request stores.
-        retry(|| unsafe { libc::ioctl(fd, libc::TIOCGSERIAL, &raw mut driver) })?;
+        retry(|| unsafe { libc::ioctl(fd.as_raw_fd(), libc::TIOCGSERIAL, &raw mut driver) })?;
         Ok(driver)
     }
 
-    pub fn is_low(fd: RawFd) -> bool {
+    pub fn is_low(fd: BorrowedFd) -> bool {
         driver(fd).is_ok_and(|driver| driver.flags & LOW_LATENCY != 0)
     }
 
-    pub fn set_low(fd: RawFd, on: bool) -> io::Result<()> {
+    pub fn set_low(fd: BorrowedFd, on: bool) -> io::Result<()> {
         if is_low(fd) == on {
             return Ok(());
         }
         let mut driver = driver(fd)?;
         driver.flags ^= LOW_LATENCY;
         // SAFETY: `driver` is larger than what the request reads.
-        retry(|| unsafe { libc::ioctl(fd, libc::TIOCSSERIAL, &raw const driver) }).map(drop)
+        retry(|| unsafe { libc::ioctl(fd.as_raw_fd(), libc::TIOCSSERIAL, &raw const driver) })
+            .map(drop)
     }
 }
 
 #[cfg(not(target_os = "linux"))]
 mod latency {
-    use super::{RawFd, io};
+    use super::{BorrowedFd, io};
 
-    pub fn is_low(_: RawFd) -> bool {
+    pub fn is_low(_: BorrowedFd) -> bool {
         false
     }
 
-    pub fn set_low(_: RawFd, _: bool) -> io::Result<()> {
+    pub fn set_low(_: BorrowedFd, _: bool) -> io::Result<()> {
         Ok(())
     }
 }

@@ -1,7 +1,7 @@
 //! Readiness by `poll(2)`, which leaves a descriptor's mode alone.
 
 use std::io;
-use std::os::fd::RawFd;
+use std::os::fd::{AsRawFd, BorrowedFd};
 
 use super::retry;
 use crate::fd::Direction;
@@ -10,9 +10,12 @@ use crate::fd::Direction;
 pub const POLLER_SEES_DEVICES: bool = true;
 
 /// Whether a transfer on any of `interests` would not block. With `wait`, returns once that is so.
-pub fn any<const N: usize>(interests: [(RawFd, Direction); N], wait: bool) -> io::Result<bool> {
+pub fn any<const N: usize>(
+    interests: [(BorrowedFd, Direction); N],
+    wait: bool,
+) -> io::Result<bool> {
     let mut entries = interests.map(|(fd, direction)| libc::pollfd {
-        fd,
+        fd: fd.as_raw_fd(),
         events: match direction {
             Direction::Read => libc::POLLIN,
             Direction::Write => libc::POLLOUT,
@@ -26,9 +29,9 @@ pub fn any<const N: usize>(interests: [(RawFd, Direction); N], wait: bool) -> io
 }
 
 /// Whether the other side of `fd` has gone.
-pub fn hung_up(fd: RawFd) -> io::Result<bool> {
+pub fn hung_up(fd: BorrowedFd) -> io::Result<bool> {
     let mut entry = libc::pollfd {
-        fd,
+        fd: fd.as_raw_fd(),
         // FreeBSD reports a FIFO's hang-up only to one who asks for input.
         events: libc::POLLIN | libc::POLLRDHUP,
         revents: 0,

@@ -1,6 +1,6 @@
 //! Readiness by `select(2)`, the one call on macOS that works for every kind of descriptor.
 
-use std::os::fd::RawFd;
+use std::os::fd::{AsRawFd, BorrowedFd};
 use std::{io, ptr};
 
 use super::{kind, retry};
@@ -22,7 +22,11 @@ unsafe extern "C" {
 }
 
 /// Whether a transfer on any of `interests` would not block. With `wait`, returns once that is so.
-pub fn any<const N: usize>(interests: [(RawFd, Direction); N], wait: bool) -> io::Result<bool> {
+pub fn any<const N: usize>(
+    interests: [(BorrowedFd, Direction); N],
+    wait: bool,
+) -> io::Result<bool> {
+    let interests = interests.map(|(fd, direction)| (fd.as_raw_fd(), direction));
     let count = interests.iter().map(|(fd, _)| fd + 1).max().unwrap_or(0);
     retry(|| {
         let mut reads = vec![0u32; (count as usize).div_ceil(32)];
@@ -51,6 +55,6 @@ pub fn any<const N: usize>(interests: [(RawFd, Direction); N], wait: bool) -> io
 }
 
 /// Whether the other side of `fd` has gone, which shows here as being readable without any input.
-pub fn hung_up(fd: RawFd) -> io::Result<bool> {
+pub fn hung_up(fd: BorrowedFd) -> io::Result<bool> {
     Ok(any([(fd, Direction::Read)], false)? && kind::unread(fd).unwrap_or(0) == 0)
 }

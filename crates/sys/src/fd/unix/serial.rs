@@ -1,7 +1,7 @@
 //! A serial port's line settings.
 
 use std::io;
-use std::os::fd::RawFd;
+use std::os::fd::{AsRawFd, BorrowedFd};
 
 use super::{kind, retry};
 use crate::fd::{Parity, Serial, StopBits};
@@ -9,7 +9,7 @@ use crate::fd::{Parity, Serial, StopBits};
 pub use sys::baud_rate;
 
 /// Puts the terminal `fd` in raw mode with `settings`.
-pub fn configure(fd: RawFd, settings: &Serial) -> io::Result<()> {
+pub fn configure(fd: BorrowedFd, settings: &Serial) -> io::Result<()> {
     let mut modes = kind::modes(fd)?;
     // SAFETY: the pointer is to a live local.
     unsafe { libc::cfmakeraw(&mut modes) };
@@ -55,7 +55,7 @@ fn turn(flags: &mut libc::tcflag_t, flag: libc::tcflag_t, on: bool) {
 /// `termios` has only a fixed list of speeds on Linux. `termios2` takes any.
 #[cfg(target_os = "linux")]
 mod sys {
-    use super::{RawFd, io, retry};
+    use super::{AsRawFd, BorrowedFd, io, retry};
 
     pub const FIXED_PARITY: Option<libc::tcflag_t> = Some(libc::CMSPAR);
 
@@ -80,16 +80,16 @@ mod sys {
         .unwrap_or(libc::BOTHER)
     }
 
-    fn wide_modes(fd: RawFd) -> io::Result<libc::termios2> {
+    fn wide_modes(fd: BorrowedFd) -> io::Result<libc::termios2> {
         // SAFETY: zeroes are a valid `termios2`, which is what the request stores.
         unsafe {
             let mut wide: libc::termios2 = std::mem::zeroed();
-            retry(|| libc::ioctl(fd, libc::TCGETS2, &raw mut wide))?;
+            retry(|| libc::ioctl(fd.as_raw_fd(), libc::TCGETS2, &raw mut wide))?;
             Ok(wide)
         }
     }
 
-    pub fn apply(fd: RawFd, modes: libc::termios, baud_rate: u32) -> io::Result<()> {
+    pub fn apply(fd: BorrowedFd, modes: libc::termios, baud_rate: u32) -> io::Result<()> {
         let mut wide = wide_modes(fd)?;
         wide.c_iflag = modes.c_iflag;
         wide.c_oflag = modes.c_oflag;
@@ -100,28 +100,28 @@ mod sys {
         wide.c_ispeed = baud_rate;
         wide.c_ospeed = baud_rate;
         // SAFETY: the request reads one `termios2`.
-        retry(|| unsafe { libc::ioctl(fd, libc::TCSETS2, &raw const wide) }).map(drop)
+        retry(|| unsafe { libc::ioctl(fd.as_raw_fd(), libc::TCSETS2, &raw const wide) }).map(drop)
     }
 
-    pub fn baud_rate(fd: RawFd) -> io::Result<u32> {
+    pub fn baud_rate(fd: BorrowedFd) -> io::Result<u32> {
         Ok(wide_modes(fd)?.c_ospeed)
     }
 }
 
 #[cfg(not(target_os = "linux"))]
 mod sys {
-    use super::{RawFd, io, kind, retry};
+    use super::{AsRawFd, BorrowedFd, io, kind, retry};
 
     pub const FIXED_PARITY: Option<libc::tcflag_t> = None;
 
     /// How macOS sets a speed that `tcsetattr` refuses.
     const IOSSIOSPEED: libc::c_ulong = 0x8008_5402;
 
-    pub fn apply(fd: RawFd, mut modes: libc::termios, baud_rate: u32) -> io::Result<()> {
+    pub fn apply(fd: BorrowedFd, mut modes: libc::termios, baud_rate: u32) -> io::Result<()> {
         // SAFETY: each pointer is to a live local.
         let mut set = |speed| unsafe {
             retry(|| libc::cfsetspeed(&mut modes, speed))?;
-            retry(|| libc::tcsetattr(fd, libc::TCSANOW, &modes)).map(drop)
+            retry(|| libc::tcsetattr(fd.as_raw_fd(), libc::TCSANOW, &modes)).map(drop)
         };
         let speed = libc::speed_t::from(baud_rate);
         match set(speed) {
@@ -129,10 +129,10 @@ mod sys {
             result => return result,
         }
         // SAFETY: the request reads one `speed_t`.
-        retry(|| unsafe { libc::ioctl(fd, IOSSIOSPEED, &raw const speed) }).map(drop)
+        retry(|| unsafe { libc::ioctl(fd.as_raw_fd(), IOSSIOSPEED, &raw const speed) }).map(drop)
     }
 
-    pub fn baud_rate(fd: RawFd) -> io::Result<u32> {
+    pub fn baud_rate(fd: BorrowedFd) -> io::Result<u32> {
         Ok(kind::modes(fd)?.c_ospeed as _)
     }
 }

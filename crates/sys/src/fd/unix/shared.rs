@@ -4,7 +4,7 @@
 //! them can clear it, and libuv does so for each standard stream that it hands to a child.
 
 use std::io;
-use std::os::fd::RawFd;
+use std::os::fd::BorrowedFd;
 
 use super::kind::{self, Kind};
 use super::{call, ready, sigpipe};
@@ -28,9 +28,8 @@ pub enum Sharing {
     Inherited,
 }
 
-/// A descriptor, with the way to keep its transfers from blocking.
+/// The way to keep a descriptor's transfers from blocking.
 pub struct Access {
-    pub fd: RawFd,
     pub kind: Kind,
     pub sharing: Sharing,
     /// Whether a single call can be told not to wait. The first refusal settles it.
@@ -38,21 +37,19 @@ pub struct Access {
 }
 
 impl Access {
-    pub fn new(fd: RawFd, kind: Kind, sharing: Sharing) -> Self {
+    pub fn new(kind: Kind, sharing: Sharing) -> Self {
         let sharing = match kind {
             Kind::File => Sharing::Private,
             _ => sharing,
         };
         Self {
-            fd,
             kind,
             sharing,
             obeys: kind != Kind::Terminal,
         }
     }
 
-    pub fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let fd = self.fd;
+    pub fn read(&mut self, fd: BorrowedFd, buffer: &mut [u8]) -> io::Result<usize> {
         if self.sharing == Sharing::Private {
             return call::read(fd, buffer);
         }
@@ -68,16 +65,15 @@ impl Access {
         require_ready(fd, Direction::Read).and_then(|()| call::read(fd, buffer))
     }
 
-    pub fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+    pub fn write(&mut self, fd: BorrowedFd, bytes: &[u8]) -> io::Result<usize> {
         match self.kind {
-            Kind::Socket if SEND_OBEYS_DONTWAIT => call::send(self.fd, bytes),
-            Kind::Socket | Kind::Pipe => sigpipe::suppress(self.fd, || self.write_plainly(bytes)),
-            _ => self.write_plainly(bytes),
+            Kind::Socket if SEND_OBEYS_DONTWAIT => call::send(fd, bytes),
+            Kind::Socket | Kind::Pipe => sigpipe::suppress(fd, || self.write_plainly(fd, bytes)),
+            _ => self.write_plainly(fd, bytes),
         }
     }
 
-    fn write_plainly(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let fd = self.fd;
+    fn write_plainly(&mut self, fd: BorrowedFd, bytes: &[u8]) -> io::Result<usize> {
         if self.sharing == Sharing::Private {
             return call::write(fd, bytes);
         }
@@ -109,7 +105,7 @@ impl Access {
 /// Whoever has made the file blocking needs it so. It is therefore non-blocking only for the length
 /// of the call, and only when there is something to do.
 pub fn without_blocking<T>(
-    fd: RawFd,
+    fd: BorrowedFd,
     direction: Direction,
     call: impl FnOnce() -> io::Result<T>,
 ) -> io::Result<T> {
@@ -128,7 +124,7 @@ pub fn without_blocking<T>(
 }
 
 /// Fails with `WouldBlock` unless `fd` is ready.
-fn require_ready(fd: RawFd, direction: Direction) -> io::Result<()> {
+fn require_ready(fd: BorrowedFd, direction: Direction) -> io::Result<()> {
     match ready::any([(fd, direction)], false)? {
         true => Ok(()),
         false => Err(io::ErrorKind::WouldBlock.into()),
@@ -137,7 +133,7 @@ fn require_ready(fd: RawFd, direction: Direction) -> io::Result<()> {
 
 /// The path by which `fd` can be opened anew, to get a mode of its own.
 #[cfg(target_os = "linux")]
-pub fn reopening_path(fd: RawFd, kind: Kind) -> Option<String> {
+pub fn reopening_path(fd: BorrowedFd, kind: Kind) -> Option<String> {
     /// `/dev/ptmx`, `/dev/tty` and `/dev/console`, where each open may reach another terminal.
     const ALIAS_MAJOR: u32 = 5;
     let possible = match kind {
@@ -146,11 +142,11 @@ pub fn reopening_path(fd: RawFd, kind: Kind) -> Option<String> {
         Kind::Pipe => !kind.keeps_bounds(fd).ok()?,
         _ => false,
     };
-    possible.then(|| format!("/proc/self/fd/{fd}"))
+    possible.then(|| format!("/proc/self/fd/{}", crate::AsDescriptor::as_raw(&fd)))
 }
 
 /// Opening `/dev/fd/N` only duplicates the descriptor here.
 #[cfg(not(target_os = "linux"))]
-pub fn reopening_path(_: RawFd, _: Kind) -> Option<String> {
+pub fn reopening_path(_: BorrowedFd, _: Kind) -> Option<String> {
     None
 }

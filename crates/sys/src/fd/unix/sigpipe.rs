@@ -1,13 +1,13 @@
 //! Keeps `SIGPIPE` from ending the process, without changing how the process handles it.
 
-use std::os::fd::RawFd;
+use std::os::fd::BorrowedFd;
 use std::{io, mem, ptr};
 
 /// Runs `write`, which writes to `fd`.
 ///
 /// Node.js starts with the signal ignored, but makes it fatal when a last listener for it is
 /// removed, and other hosts promise nothing. So the action is looked up every time.
-pub fn suppress(fd: RawFd, write: impl FnOnce() -> io::Result<usize>) -> io::Result<usize> {
+pub fn suppress(fd: BorrowedFd, write: impl FnOnce() -> io::Result<usize>) -> io::Result<usize> {
     // SAFETY: zeroes are a valid `sigaction`, and a null new action only reads the current one.
     let fatal = unsafe {
         let mut action: libc::sigaction = mem::zeroed();
@@ -23,7 +23,7 @@ pub fn suppress(fd: RawFd, write: impl FnOnce() -> io::Result<usize>) -> io::Res
 
 /// The signal goes to the writing thread, so that thread can hold it back and discard it.
 #[cfg(not(target_vendor = "apple"))]
-fn without_sigpipe(_: RawFd, write: impl FnOnce() -> io::Result<usize>) -> io::Result<usize> {
+fn without_sigpipe(_: BorrowedFd, write: impl FnOnce() -> io::Result<usize>) -> io::Result<usize> {
     // SAFETY: zeroes are valid for these structures, and each pointer is to a live local.
     unsafe {
         let mut only_sigpipe: libc::sigset_t = mem::zeroed();
@@ -42,9 +42,11 @@ fn without_sigpipe(_: RawFd, write: impl FnOnce() -> io::Result<usize>) -> io::R
 
 /// The signal goes to the whole process here, but a descriptor can opt out of it.
 #[cfg(target_vendor = "apple")]
-fn without_sigpipe(fd: RawFd, write: impl FnOnce() -> io::Result<usize>) -> io::Result<usize> {
+fn without_sigpipe(fd: BorrowedFd, write: impl FnOnce() -> io::Result<usize>) -> io::Result<usize> {
+    use std::os::fd::AsRawFd;
+
     const F_SETNOSIGPIPE: libc::c_int = 73;
     // SAFETY: the call touches no memory. If `fd` is bad, the write says so.
-    unsafe { libc::fcntl(fd, F_SETNOSIGPIPE, 1) };
+    unsafe { libc::fcntl(fd.as_raw_fd(), F_SETNOSIGPIPE, 1) };
     write()
 }

@@ -2,7 +2,7 @@
 
 use std::fs::{File, OpenOptions};
 use std::io::{self, Read};
-use std::os::fd::{AsFd, AsRawFd, FromRawFd, OwnedFd, RawFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 use std::sync::Arc;
@@ -16,9 +16,11 @@ use crate::fd::{Direction, Serial, Stdio};
 
 /// A byte stream that never blocks. Dropping it closes its descriptors and ends its threads.
 pub struct Stream {
-    /// By direction, started at need. They come first, to end before their descriptor is closed.
+    /// By direction, started at need.
     watchers: [Option<Watcher>; 2],
     access: Access,
+    /// Either `owned`, or one that outlives the stream. It is never given out with this lifetime.
+    fd: BorrowedFd<'static>,
     /// The descriptor that is closed with the stream.
     owned: Option<Arc<OwnedFd>>,
     /// A standard stream that has been opened anew. Only this one knows whether a FIFO has had a
@@ -38,7 +40,7 @@ impl Stream {
             Stdio::Output => (io::stdout().as_fd().try_clone_to_owned()?, Direction::Write),
             Stdio::Error => (io::stderr().as_fd().try_clone_to_owned()?, Direction::Write),
         };
-        let fd = duplicate.as_raw_fd();
+        let fd = duplicate.as_fd();
         if !kind::allows(fd, direction)? {
             // Opened anew, it would be the other end of the pipe.
             return Err(io::Error::from_raw_os_error(libc::EBADF));
@@ -66,26 +68,48 @@ impl Stream {
 
     /// A stream on an open file that nobody else has.
     pub fn private(file: File) -> io::Result<Self> {
-        let fd = file.as_raw_fd();
+        let fd = file.as_fd();
         kind::set_flags(fd, kind::flags(fd)? | libc::O_NONBLOCK)?;
         Self::owning(file.into(), Sharing::Private)
     }
 
-    /// A stream on somebody else's descriptor, which has to stay open for as long as the stream.
-    pub fn borrow(fd: RawFd) -> io::Result<Self> {
-        Self::new(fd, Sharing::Borrowed)
+    /// A stream on somebody else's descriptor.
+    ///
+    /// # Safety
+    ///
+    /// `fd` has to be open during every later call on the stream. Nothing uses it between calls, or
+    /// when the stream is dropped.
+    pub unsafe fn borrow(fd: BorrowedFd) -> io::Result<Self> {
+        let kind = Kind::of(fd)?;
+        Ok(Self {
+            watchers: [None, None],
+            access: Access::new(kind, Sharing::Borrowed),
+            // SAFETY: up to the caller.
+            fd: unsafe { BorrowedFd::borrow_raw(fd.as_raw_fd()) },
+            owned: None,
+            original: None,
+            has_waker: false,
+            keeps_bounds: kind.keeps_bounds(fd)?,
+            has_had_input: false,
+            messages: Messages::default(),
+        })
     }
 
-    /// A stream that closes `fd`, which must have no other owner. A failure leaves it open.
-    pub fn adopt(fd: RawFd) -> io::Result<Self> {
-        let mut stream = Self::borrow(fd)?;
-        kind::set_flags(fd, kind::flags(fd)? | libc::O_NONBLOCK)?;
+    /// A stream that closes `fd`. A failure gives it back.
+    pub fn adopt(fd: OwnedFd) -> Result<Self, (io::Error, OwnedFd)> {
+        // SAFETY: the stream gets `fd` below, or is dropped.
+        let opened = unsafe { Self::borrow(fd.as_fd()) }.and_then(|stream| {
+            kind::set_flags(stream.fd, kind::flags(stream.fd)? | libc::O_NONBLOCK).map(|()| stream)
+        });
+        let mut stream = match opened {
+            Ok(stream) => stream,
+            Err(error) => return Err((error, fd)),
+        };
         if stream.access.kind == Kind::Terminal {
             // A pty's master is handed to no child, which saves a look at its mode in each call.
             stream.access.sharing = Sharing::Private;
         }
-        // SAFETY: the descriptor is open, and the caller has given it up.
-        stream.owned = Some(Arc::new(unsafe { OwnedFd::from_raw_fd(fd) }));
+        stream.owned = Some(Arc::new(fd));
         Ok(stream)
     }
 
@@ -98,7 +122,9 @@ impl Stream {
     }
 
     fn sharing(owned: Arc<OwnedFd>, sharing: Sharing) -> io::Result<Self> {
-        let mut stream = Self::new(owned.as_raw_fd(), sharing)?;
+        // SAFETY: the stream gets `owned` below.
+        let mut stream = unsafe { Self::borrow(owned.as_fd()) }?;
+        stream.access = Access::new(stream.access.kind, sharing);
         // A polling system would make the open file non-blocking.
         stream.has_waker =
             stream.access.sharing == Sharing::Inherited || !ready::POLLER_SEES_DEVICES;
@@ -106,23 +132,9 @@ impl Stream {
         Ok(stream)
     }
 
-    fn new(fd: RawFd, sharing: Sharing) -> io::Result<Self> {
-        let kind = Kind::of(fd)?;
-        Ok(Self {
-            watchers: [None, None],
-            access: Access::new(fd, kind, sharing),
-            owned: None,
-            original: None,
-            has_waker: false,
-            keeps_bounds: kind.keeps_bounds(fd)?,
-            has_had_input: false,
-            messages: Messages::default(),
-        })
-    }
-
     /// The descriptor that the transfers are made on.
-    pub fn descriptor(&self) -> io::Result<RawFd> {
-        Ok(self.access.fd)
+    pub fn descriptor(&self) -> io::Result<BorrowedFd<'_>> {
+        Ok(self.fd)
     }
 
     /// Whether each write is one message, and no read gives bytes of two.
@@ -137,7 +149,7 @@ impl Stream {
 
     /// Makes a serial port pass bytes unchanged, with these line settings.
     pub fn configure(&mut self, settings: &Serial) -> io::Result<()> {
-        serial::configure(self.access.fd, settings)
+        serial::configure(self.fd, settings)
     }
 
     /// Reads once. A count of 0 is the end of the stream, so an empty message is passed over.
@@ -148,7 +160,7 @@ impl Stream {
     }
 
     fn try_read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let Access { fd, kind, .. } = self.access;
+        let (fd, kind) = (self.fd, self.access.kind);
         if !self.messages.rest.is_empty() || buffer.is_empty() {
             return self.messages.rest.read(buffer);
         }
@@ -156,23 +168,23 @@ impl Stream {
             return self.messages.receive(fd, buffer);
         }
         if kind == Kind::Tun {
-            return self.messages.packet(buffer, |into| self.access.read(into));
+            return self
+                .messages
+                .packet(buffer, |into| self.access.read(fd, into));
         }
-        let first = self.access.read(buffer);
+        let first = self.access.read(fd, buffer);
         // A FIFO reports no hang-up of a writer that had left before it was opened.
         if kind == Kind::Pipe && self.has_had_input {
             return first;
         }
-        let original = self.original.as_ref().map_or(fd, AsRawFd::as_raw_fd);
-        kind.settle_read(original, first, || self.access.read(buffer))
+        let original = self.original.as_ref().map_or(fd, AsFd::as_fd);
+        kind.settle_read(original, first, || self.access.read(fd, buffer))
     }
 
     /// Writes once.
     pub fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let Access {
-            fd, kind, sharing, ..
-        } = self.access;
-        let result = match kind.settle_write(fd, self.access.write(bytes)) {
+        let (fd, kind, sharing) = (self.fd, self.access.kind, self.access.sharing);
+        let result = match kind.settle_write(fd, self.access.write(fd, bytes)) {
             // A terminal that has hung up is a reader that has gone. Whoever lent a descriptor
             // gets the code that a write of their own would.
             Err(error) if kind.is_hang_up(&error) && sharing != Sharing::Borrowed => {
@@ -189,7 +201,7 @@ impl Stream {
             return Ok(());
         }
         // SAFETY: the call touches no memory.
-        match retry(|| unsafe { libc::shutdown(self.access.fd, libc::SHUT_WR) }) {
+        match retry(|| unsafe { libc::shutdown(self.fd.as_raw_fd(), libc::SHUT_WR) }) {
             // There is no peer to tell.
             Err(error)
                 if matches!(
@@ -217,10 +229,10 @@ impl Stream {
     }
 
     /// The descriptor to wait on when a transfer in `direction` would block.
-    pub fn wait_descriptor(&mut self, direction: Direction) -> io::Result<RawFd> {
+    pub fn wait_descriptor(&mut self, direction: Direction) -> io::Result<BorrowedFd<'_>> {
         match self.has_waker() {
             true => Ok(self.watcher(direction)?.wait_descriptor()),
-            false => Ok(self.access.fd),
+            false => Ok(self.fd),
         }
     }
 
@@ -235,7 +247,10 @@ impl Stream {
     fn watcher(&mut self, direction: Direction) -> io::Result<&mut Watcher> {
         match &mut self.watchers[direction as usize] {
             Some(watcher) => Ok(watcher),
-            empty => Ok(empty.insert(Watcher::start(self.access.fd, direction)?)),
+            empty => {
+                let file = self.owned.clone().ok_or(io::ErrorKind::Unsupported)?;
+                Ok(empty.insert(Watcher::start(file, direction)?))
+            }
         }
     }
 }
@@ -243,11 +258,10 @@ impl Stream {
 impl Drop for Stream {
     fn drop(&mut self) {
         self.watchers = [None, None];
-        let is_last = |owned| Arc::strong_count(owned) == 1;
-        if self.access.kind == Kind::Terminal && self.owned.as_ref().is_some_and(is_last) {
-            port::close_promptly(self.access.fd, || {
-                drop((self.owned.take(), self.original.take()))
-            });
+        if self.access.kind == Kind::Terminal
+            && let Some(last) = self.owned.take().and_then(Arc::into_inner)
+        {
+            port::close_promptly(last, |last| drop((last, self.original.take())));
         }
     }
 }

@@ -5,7 +5,7 @@
 
 use std::io;
 use std::net::Shutdown;
-use std::os::fd::{AsRawFd, RawFd};
+use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::net::UnixStream;
 use std::thread::{self, JoinHandle};
 
@@ -20,17 +20,17 @@ pub struct Watcher {
 }
 
 impl Watcher {
-    /// `fd` has to stay open until the watcher is dropped.
-    pub fn start(fd: RawFd, direction: Direction) -> io::Result<Self> {
+    /// The thread keeps `file` until the watcher is dropped.
+    pub fn start(file: impl AsFd + Send + 'static, direction: Direction) -> io::Result<Self> {
         let (waker, far_end) = UnixStream::pair()?;
         waker.set_nonblocking(true)?;
         let thread = thread::Builder::new()
             .name("tidepoll-watch".into())
             .spawn(move || {
-                let far_end = far_end.as_raw_fd();
+                let far_end = far_end.as_fd();
                 while call::read(far_end, &mut [0])? > 0 {
                     // No byte comes while one is unanswered, so a readable waker was shut down.
-                    let interests = [(fd, direction), (far_end, Direction::Read)];
+                    let interests = [(file.as_fd(), direction), (far_end, Direction::Read)];
                     ready::any(interests, true)?;
                     raw::write(far_end, &[0])?;
                 }
@@ -43,8 +43,8 @@ impl Watcher {
         })
     }
 
-    pub fn wait_descriptor(&self) -> RawFd {
-        self.waker.as_raw_fd()
+    pub fn wait_descriptor(&self) -> BorrowedFd<'_> {
+        self.waker.as_fd()
     }
 
     /// Makes the waker readable once the file is ready. Call it after a transfer that would block.

@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io;
-use std::os::windows::io::RawSocket;
+use std::os::windows::io::{BorrowedSocket, OwnedSocket};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -41,20 +41,26 @@ impl Stream {
         Ok(stream::Stream::of_device(Arc::new(Device::new(file))).into())
     }
 
-    /// A stream on somebody else's socket, which has to stay open for as long as the stream.
-    pub fn borrow(socket: RawSocket) -> io::Result<Self> {
-        Ok(Self(Inner::Socket(Socket::new(socket, false)?)))
+    /// A stream on somebody else's socket.
+    ///
+    /// # Safety
+    ///
+    /// `socket` has to be open during every later call on the stream. Nothing uses it between
+    /// calls, or when the stream is dropped.
+    pub unsafe fn borrow(socket: BorrowedSocket) -> io::Result<Self> {
+        // SAFETY: up to the caller.
+        Ok(Self(Inner::Socket(unsafe { Socket::borrow(socket) }?)))
     }
 
-    /// A stream that closes `socket`, which must have no other owner. A failure leaves it open.
-    pub fn adopt(socket: RawSocket) -> io::Result<Self> {
-        Ok(Self(Inner::Socket(Socket::new(socket, true)?)))
+    /// A stream that closes `socket`. A failure gives it back.
+    pub fn adopt(socket: OwnedSocket) -> Result<Self, (io::Error, OwnedSocket)> {
+        Ok(Self(Inner::Socket(Socket::adopt(socket)?)))
     }
 
     /// The socket that the transfers are made on.
-    pub fn descriptor(&self) -> io::Result<RawSocket> {
+    pub fn descriptor(&self) -> io::Result<BorrowedSocket<'_>> {
         let socket = self.socket().ok_or(io::ErrorKind::Unsupported)?;
-        Ok(socket.socket)
+        Ok(socket.descriptor())
     }
 
     /// Whether each write is one message, and no read gives bytes of two.
@@ -87,7 +93,7 @@ impl Stream {
     pub fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         match &mut self.0 {
             Inner::Handle(handle) => handle.write(bytes),
-            Inner::Socket(socket) => raw::write(socket.socket, bytes),
+            Inner::Socket(socket) => raw::write(socket.descriptor(), bytes),
         }
     }
 
@@ -117,10 +123,10 @@ impl Stream {
     }
 
     /// The socket to wait on when a transfer in `direction` would block.
-    pub fn wait_descriptor(&mut self, direction: Direction) -> io::Result<RawSocket> {
+    pub fn wait_descriptor(&mut self, direction: Direction) -> io::Result<BorrowedSocket<'_>> {
         match &mut self.0 {
             Inner::Handle(handle) => handle.wait_descriptor(direction),
-            Inner::Socket(socket) => Ok(socket.socket),
+            Inner::Socket(socket) => Ok(socket.descriptor()),
         }
     }
 

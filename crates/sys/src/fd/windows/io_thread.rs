@@ -2,7 +2,7 @@
 
 use std::io::{self, Read, Write};
 use std::net::TcpStream;
-use std::os::windows::io::{AsRawHandle, AsRawSocket, RawSocket};
+use std::os::windows::io::{AsRawHandle, AsSocket, BorrowedSocket};
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
@@ -56,8 +56,8 @@ impl IoThread {
         })
     }
 
-    pub fn wait_descriptor(&self) -> RawSocket {
-        self.waker.as_raw_socket()
+    pub fn wait_descriptor(&self) -> BorrowedSocket<'_> {
+        self.waker.as_socket()
     }
 
     /// Starts a transfer. The last one must have been collected.

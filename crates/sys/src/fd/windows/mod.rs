@@ -1,6 +1,6 @@
 //! Sockets and handles on Windows.
 
-use std::io;
+use crate::windows::check;
 
 mod any;
 mod device;
@@ -15,11 +15,3 @@ pub use any::Stream;
 pub use io_thread::pin_module as stay_loaded;
 pub use listing::list_ports;
 pub use port::Port;
-
-/// The outcome of a call that reports failure as zero.
-pub fn check(succeeded: i32) -> io::Result<()> {
-    match succeeded {
-        0 => Err(io::Error::last_os_error()),
-        _ => Ok(()),
-    }
-}

@@ -2,20 +2,21 @@
 
 use std::io::{self, Read};
 use std::net::{Ipv4Addr, TcpListener, TcpStream};
-use std::os::windows::io::{IntoRawSocket, RawSocket};
+use std::os::windows::io::{BorrowedSocket, OwnedSocket};
 
-use windows_sys::Win32::Networking::WinSock::{SOCKET, closesocket};
+use socket2::SockRef;
 
 use crate::socket;
+pub use crate::socket::close;
 
 /// Makes a socket pair, since Windows cannot poll its own pipes.
-pub fn pipe() -> io::Result<[RawSocket; 2]> {
+pub fn pipe() -> io::Result<[OwnedSocket; 2]> {
     socket_pair()
 }
 
 /// Makes two connected, non-blocking stream sockets.
-pub fn socket_pair() -> io::Result<[RawSocket; 2]> {
-    Ok(stream_pair()?.map(IntoRawSocket::into_raw_socket))
+pub fn socket_pair() -> io::Result<[OwnedSocket; 2]> {
+    Ok(stream_pair()?.map(OwnedSocket::from))
 }
 
 /// Winsock has no `socketpair`, so this is a TCP connection over loopback.
@@ -31,7 +32,7 @@ pub fn stream_pair() -> io::Result<[TcpStream; 2]> {
         }
     };
     // Wine makes an accepted socket inheritable, whatever its listener is.
-    socket2::SockRef::from(&accepted).set_no_inherit(true)?;
+    SockRef::from(&accepted).set_no_inherit(true)?;
     for stream in [&accepted, &connected] {
         stream.set_nodelay(true)?;
         stream.set_nonblocking(true)?;
@@ -39,21 +40,12 @@ pub fn stream_pair() -> io::Result<[TcpStream; 2]> {
     Ok([accepted, connected])
 }
 
-/// Closes `socket`.
-pub fn close(socket: RawSocket) -> io::Result<()> {
-    // SAFETY: the call touches no memory, and Winsock checks the number.
-    match unsafe { closesocket(socket as SOCKET) } {
-        0 => Ok(()),
-        _ => Err(io::Error::last_os_error()),
-    }
-}
-
 /// Reads once. A count of 0 is the end of the stream.
-pub fn read(socket: RawSocket, buffer: &mut [u8]) -> io::Result<usize> {
-    socket::borrow(socket).read(buffer)
+pub fn read(socket: BorrowedSocket, buffer: &mut [u8]) -> io::Result<usize> {
+    (&*SockRef::from(&socket)).read(buffer)
 }
 
 /// Writes once.
-pub fn write(socket: RawSocket, bytes: &[u8]) -> io::Result<usize> {
-    socket::send(&socket::borrow(socket), bytes)
+pub fn write(socket: BorrowedSocket, bytes: &[u8]) -> io::Result<usize> {
+    socket::send(&SockRef::from(&socket), bytes)
 }

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::io::{self, Read};
 use std::net::Shutdown;
-use std::os::windows::io::{BorrowedSocket, RawSocket};
+use std::os::windows::io::{AsRawSocket, AsSocket, BorrowedSocket, OwnedSocket};
 
 use socket2::{SockRef, Type};
 
@@ -13,25 +13,42 @@ use super::raw;
 const MAX_MESSAGE: usize = 64 * 1024;
 
 pub struct Socket {
-    pub socket: RawSocket,
+    /// Either `_owned`, or one that outlives this. It is never given out with this lifetime.
+    socket: BorrowedSocket<'static>,
     pub keeps_bounds: bool,
     /// What is left of a message that was longer than the caller's buffer.
     pub rest: VecDeque<u8>,
-    owned: bool,
+    _owned: Option<OwnedSocket>,
 }
 
 impl Socket {
-    pub fn new(socket: RawSocket, owned: bool) -> io::Result<Self> {
-        let keeps_bounds = with(socket, |socket| socket.r#type())? != Type::STREAM;
-        if owned {
-            with(socket, |socket| socket.set_nonblocking(true))?;
-        }
+    /// # Safety
+    ///
+    /// `socket` has to be open during every later call.
+    pub unsafe fn borrow(socket: BorrowedSocket) -> io::Result<Self> {
         Ok(Self {
-            socket,
-            keeps_bounds,
+            // SAFETY: up to the caller.
+            socket: unsafe { BorrowedSocket::borrow_raw(socket.as_raw_socket()) },
+            keeps_bounds: SockRef::from(&socket).r#type()? != Type::STREAM,
             rest: VecDeque::new(),
-            owned,
+            _owned: None,
         })
+    }
+
+    pub fn adopt(socket: OwnedSocket) -> Result<Self, (io::Error, OwnedSocket)> {
+        // SAFETY: the result gets `socket` below, or is dropped.
+        let opened = unsafe { Self::borrow(socket.as_socket()) };
+        match opened.and_then(|it| SockRef::from(&socket).set_nonblocking(true).map(|()| it)) {
+            Ok(opened) => Ok(Self {
+                _owned: Some(socket),
+                ..opened
+            }),
+            Err(error) => Err((error, socket)),
+        }
+    }
+
+    pub fn descriptor(&self) -> BorrowedSocket<'_> {
+        self.socket
     }
 
     pub fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
@@ -49,25 +66,10 @@ impl Socket {
     }
 
     pub fn shutdown(&self) -> io::Result<()> {
-        match with(self.socket, |socket| socket.shutdown(Shutdown::Write)) {
+        match SockRef::from(&self.socket).shutdown(Shutdown::Write) {
             // There is no peer to tell.
             Err(error) if error.kind() == io::ErrorKind::NotConnected => Ok(()),
             result => result,
         }
     }
-}
-
-impl Drop for Socket {
-    fn drop(&mut self) {
-        if self.owned {
-            let _ = raw::close(self.socket);
-        }
-    }
-}
-
-fn with<T>(socket: RawSocket, call: impl FnOnce(SockRef) -> T) -> T {
-    // SAFETY: Winsock checks the number at each call.
-    call(SockRef::from(&unsafe {
-        BorrowedSocket::borrow_raw(socket)
-    }))
 }

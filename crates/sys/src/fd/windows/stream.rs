@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 use std::io::{self, IsTerminal, Read, Write};
-use std::os::windows::io::RawSocket;
+use std::os::windows::io::BorrowedSocket;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -117,7 +117,7 @@ impl Stream {
     }
 
     /// The socket to wait on when a transfer in `direction` would block.
-    pub fn wait_descriptor(&mut self, direction: Direction) -> io::Result<RawSocket> {
+    pub fn wait_descriptor(&mut self, direction: Direction) -> io::Result<BorrowedSocket<'_>> {
         Ok(self.thread(direction)?.wait_descriptor())
     }
 

@@ -5,12 +5,13 @@ mod pre_exec;
 mod pty;
 
 use std::fs::File;
-use std::os::fd::{AsRawFd, OwnedFd, RawFd};
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{self, Stdio};
 use std::{io, thread};
 
 use super::{Command, Ends, Exit, Route, Size, StdioConfig};
+use crate::errno::check;
 
 /// A process that was started here. Dropping it kills and reaps one that still runs.
 pub struct Child {
@@ -71,8 +72,8 @@ impl Child {
     }
 
     /// What becomes readable, and stays so, when the process has ended.
-    pub fn wait_descriptor(&self) -> RawFd {
-        self.exit.as_ref().map_or(-1, AsRawFd::as_raw_fd)
+    pub fn wait_descriptor(&self) -> BorrowedFd<'_> {
+        self.exit.as_ref().expect("`spawn` has set it").as_fd()
     }
 
     /// How the process ended, or `WouldBlock` while it runs. It tells only once.
@@ -147,12 +148,4 @@ fn stdio(route: Route) -> Stdio {
 
 fn file(end: impl Into<OwnedFd>) -> File {
     end.into().into()
-}
-
-/// The result of a call that returns -1 and sets `errno` when it fails.
-fn check(result: libc::c_int) -> io::Result<libc::c_int> {
-    match result {
-        -1 => Err(io::Error::last_os_error()),
-        _ => Ok(result),
-    }
 }

@@ -6,7 +6,7 @@ mod launch;
 mod pipes;
 
 use std::net::{Shutdown, TcpStream};
-use std::os::windows::io::{AsRawHandle, AsRawSocket, OwnedHandle, RawSocket};
+use std::os::windows::io::{AsRawHandle, AsSocket, BorrowedSocket, OwnedHandle};
 use std::sync::Arc;
 use std::{io, thread};
 
@@ -78,8 +78,8 @@ impl Child {
     }
 
     /// What becomes readable, and stays so, when the process has ended.
-    pub fn wait_descriptor(&self) -> RawSocket {
-        self.exit.as_raw_socket()
+    pub fn wait_descriptor(&self) -> BorrowedSocket<'_> {
+        self.exit.as_socket()
     }
 
     /// How the process ended, or `WouldBlock` while it runs.

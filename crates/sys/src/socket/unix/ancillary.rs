@@ -2,11 +2,11 @@
 
 use std::io;
 use std::mem;
-use std::os::fd::{AsRawFd, RawFd};
+use std::os::fd::{AsRawFd, BorrowedFd, FromRawFd, OwnedFd, RawFd};
 
 use socket2::{SockAddr, SockAddrStorage, Socket, Type};
 
-use super::{RECEIVE_FLAGS, SEND_FLAGS, check, close, os};
+use super::{RECEIVE_FLAGS, SEND_FLAGS, check, os};
 use crate::errno::uninterrupted;
 use crate::socket::{MAX_DESCRIPTORS, MAX_TRANSFER, Message};
 
@@ -32,7 +32,11 @@ fn header(data: &mut libc::iovec, control: &mut Control, control_length: usize) 
 }
 
 /// Sends `descriptors` with the start of `bytes`, and returns how many bytes went.
-pub fn send_descriptors(socket: &Socket, bytes: &[u8], descriptors: &[RawFd]) -> io::Result<usize> {
+pub fn send_descriptors(
+    socket: &Socket,
+    bytes: &[u8],
+    descriptors: &[BorrowedFd],
+) -> io::Result<usize> {
     if !(1..=MAX_DESCRIPTORS).contains(&descriptors.len()) {
         return Err(io::ErrorKind::InvalidInput.into());
     }
@@ -45,7 +49,8 @@ pub fn send_descriptors(socket: &Socket, bytes: &[u8], descriptors: &[RawFd]) ->
     // SAFETY: only arithmetic.
     let space = unsafe { libc::CMSG_SPACE(size as u32) };
     let header = header(&mut data, &mut control, space as usize);
-    // SAFETY: `control` is aligned, and holds a header and `MAX_DESCRIPTORS` descriptors.
+    // SAFETY: `control` is aligned, and holds a header and `MAX_DESCRIPTORS` descriptors. A
+    // `BorrowedFd` has the layout of its number.
     unsafe {
         let rights = libc::CMSG_FIRSTHDR(&header);
         (*rights).cmsg_level = libc::SOL_SOCKET;
@@ -110,13 +115,11 @@ fn receive_once(
     // SAFETY: the call has just filled the header.
     let mut descriptors = unsafe { take_rights(&header) };
     let surplus = descriptors.split_off(limit.min(descriptors.len()));
-    for &descriptor in &surplus {
-        _ = close(descriptor);
-    }
+
     if os::CLOSE_RECEIVED_ON_EXEC == 0 {
-        for &descriptor in &descriptors {
+        for descriptor in &descriptors {
             // SAFETY: takes no pointer. It cannot fail on an open descriptor.
-            unsafe { libc::fcntl(descriptor, libc::F_SETFD, libc::FD_CLOEXEC) };
+            unsafe { libc::fcntl(descriptor.as_raw_fd(), libc::F_SETFD, libc::FD_CLOEXEC) };
         }
     }
     let message = Message {
@@ -133,12 +136,13 @@ fn receive_once(
 ///
 /// # Safety
 ///
-/// `recvmsg` must have filled `header`, and its control buffer must still be alive.
+/// `recvmsg` must have filled `header`, and its control buffer must still be alive. Nobody
+/// may have taken its descriptors before.
 #[allow(
     clippy::unnecessary_cast,
     reason = "the lengths' types differ by platform"
 )]
-unsafe fn take_rights(header: &libc::msghdr) -> Vec<RawFd> {
+unsafe fn take_rights(header: &libc::msghdr) -> Vec<OwnedFd> {
     let mut descriptors = Vec::new();
     let end = header.msg_control.addr() + header.msg_controllen as usize;
     // SAFETY: the macros stay within the control buffer, and each entry's data is cut to its end.
@@ -149,11 +153,10 @@ unsafe fn take_rights(header: &libc::msghdr) -> Vec<RawFd> {
             let entry_end = end.min(next.addr() + entry.cmsg_len as usize);
             let count = entry_end.saturating_sub(data.addr()) / size_of::<RawFd>();
             let numbers = (0..count).map(|index| data.cast::<RawFd>().add(index).read_unaligned());
+            let received = numbers.map(|number| OwnedFd::from_raw_fd(number));
             match (entry.cmsg_level, entry.cmsg_type) {
-                (libc::SOL_SOCKET, libc::SCM_RIGHTS) => descriptors.extend(numbers),
-                (libc::SOL_SOCKET, kind) if Some(kind) == SCM_PIDFD => {
-                    numbers.for_each(|descriptor| _ = close(descriptor));
-                }
+                (libc::SOL_SOCKET, libc::SCM_RIGHTS) => descriptors.extend(received),
+                (libc::SOL_SOCKET, kind) if Some(kind) == SCM_PIDFD => received.for_each(drop),
                 _ => {}
             }
             next = libc::CMSG_NXTHDR(header, next);

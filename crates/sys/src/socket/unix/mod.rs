@@ -12,7 +12,7 @@ mod segments;
 
 use std::ffi::{OsStr, c_int};
 use std::io;
-use std::os::fd::{AsRawFd, FromRawFd, IntoRawFd, RawFd};
+use std::os::fd::{AsFd, AsRawFd, IntoRawFd, OwnedFd};
 use std::os::unix::ffi::OsStrExt;
 
 pub use ancillary::{receive_descriptors, send_descriptors};
@@ -33,21 +33,10 @@ pub const KEEP_ALIVE_IDLE: (i32, i32) = (libc::IPPROTO_TCP, os::TCP_KEEPIDLE);
 pub const KEEP_ALIVE_INTERVAL: (i32, i32) = (libc::IPPROTO_TCP, libc::TCP_KEEPINTVL);
 pub const KEEP_ALIVE_PROBES: (i32, i32) = (libc::IPPROTO_TCP, libc::TCP_KEEPCNT);
 
-#[inline]
-pub fn from_descriptor(descriptor: RawFd) -> Socket {
-    // SAFETY: the callers own the number or never drop the result. The kernel checks the rest.
-    unsafe { Socket::from_raw_fd(descriptor) }
-}
-
-/// Gives up `socket` without closing it.
-pub fn into_descriptor(socket: Socket) -> usize {
-    socket.into_raw_fd() as usize
-}
-
 /// Closes a socket.
-pub fn close(descriptor: RawFd) -> io::Result<()> {
-    // SAFETY: takes no pointer.
-    let Err(error) = check(unsafe { libc::close(descriptor) }) else {
+pub fn close(socket: OwnedFd) -> io::Result<()> {
+    // SAFETY: the descriptor was ours to close.
+    let Err(error) = check(unsafe { libc::close(socket.into_raw_fd()) }) else {
         return Ok(());
     };
     // After any other failure the number is free all the same, and must not be closed again.
@@ -78,11 +67,7 @@ pub fn domain(socket: &Socket) -> io::Result<Domain> {
 /// Takes the next connection that is still alive from a listener's queue.
 pub fn accept(listener: &Socket) -> io::Result<Socket> {
     // `accept` has no flag against waiting, and a process that shares the listener can clear its mode.
-    let once = || {
-        without_blocking(listener.as_raw_fd(), Direction::Read, || {
-            os::accept(listener)
-        })
-    };
+    let once = || without_blocking(listener.as_fd(), Direction::Read, || os::accept(listener));
     loop {
         match uninterrupted(once) {
             Err(error) if error.raw_os_error() == Some(libc::ECONNABORTED) => {}
@@ -203,7 +188,9 @@ fn accept4(listener: &Socket) -> io::Result<Socket> {
     );
     // SAFETY: the address may be null, and then so is its length.
     let accepted = unsafe { libc::accept4(listener.as_raw_fd(), null, null.cast(), flags) };
-    check(accepted).map(|_| from_descriptor(accepted))
+    check(accepted)?;
+    // SAFETY: the descriptor is new, and nobody else has it.
+    Ok(unsafe { crate::from_raw(accepted) }.into())
 }
 
 /// The user and the group of the peer, on the systems that have `getpeereid`.
