@@ -11,6 +11,8 @@ mod sys;
 use std::fs::File;
 
 pub use sys::Child;
+#[cfg(unix)]
+pub use sys::at_exit;
 
 /// What to run.
 pub struct Command {

@@ -73,18 +73,6 @@ fn control(epoll: &OwnedFd, operation: libc::c_int, descriptor: RawFd) -> io::Re
         .map(drop)
 }
 
-/// Has `handler` run when the process exits, which Bun does through `quick_exit` here.
-pub fn at_exit(handler: extern "C" fn()) {
-    unsafe extern "C" {
-        fn at_quick_exit(handler: extern "C" fn()) -> libc::c_int;
-    }
-    // SAFETY: both calls only store the pointer, and the addon is never unloaded.
-    unsafe {
-        libc::atexit(handler);
-        at_quick_exit(handler);
-    }
-}
-
 /// libuv batches its `epoll_ctl` calls through an io_uring wherever it can set one up, and aborts
 /// if it then cannot enter it. A seccomp filter can allow the one and forbid the other.
 pub fn check_libuv_can_poll() -> io::Result<()> {

@@ -103,7 +103,7 @@ impl Foreign {
             Role::KeepsMode
         } else if file.set_blocking(false)? {
             static HOOK: Once = Once::new();
-            HOOK.call_once(|| kernel::at_exit(restore_at_exit));
+            HOOK.call_once(|| tidepoll_sys::process::at_exit(restore_at_exit));
             Role::RestoresMode
         } else {
             Role::NeedsMode

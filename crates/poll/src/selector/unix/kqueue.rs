@@ -43,12 +43,6 @@ pub fn is_same_file(_number: RawFd, _identity: &OwnedFd) -> bool {
     false
 }
 
-/// Has `handler` run when the process exits.
-pub fn at_exit(handler: extern "C" fn()) {
-    // SAFETY: the call only stores the pointer. The C library sees to a handler that is unloaded.
-    unsafe { libc::atexit(handler) };
-}
-
 /// libuv needs nothing here but the kqueue, whose failure it reports.
 pub fn check_libuv_can_poll() -> io::Result<()> {
     Ok(())

@@ -1,5 +1,6 @@
 //! One ring, shared by poll requests and operations.
 
+mod exit;
 mod operations;
 mod polls;
 mod ring;

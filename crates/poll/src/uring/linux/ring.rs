@@ -9,6 +9,8 @@ use std::{io, mem, thread};
 use io_uring::types::{CancelBuilder, SubmitArgs, Timespec};
 use io_uring::{EnterFlags, IoUring, cqueue, opcode, squeue};
 
+use super::exit;
+
 // Neither size is a limit. Small queues fit a small allowance of locked memory.
 const SUBMISSIONS: u32 = 256;
 const COMPLETIONS: u32 = 2048;
@@ -75,12 +77,15 @@ impl Ring {
         let mut wait_flags = EnterFlags::empty();
         // An idle server would otherwise show as a core that waits for the disk.
         wait_flags.set(EnterFlags::NO_IOWAIT, ring.params().is_feature_no_iowait());
-        Ok(Self {
+        let ring = Self {
             ring,
             queued: VecDeque::new(),
             precedes_close: false,
             wait_flags,
-        })
+        };
+        // SAFETY: `drop` removes it.
+        unsafe { exit::add(ring.descriptor()) };
+        Ok(ring)
     }
 
     /// It is readable while there are completions.
@@ -205,6 +210,7 @@ impl Ring {
 
 impl Drop for Ring {
     fn drop(&mut self) {
+        exit::remove(self.descriptor());
         LAST_CLOSED.set(Some(Instant::now()));
     }
 }

@@ -133,6 +133,22 @@ impl Drop for Child {
     }
 }
 
+/// Has `handler` run when this process exits, on the thread that ends it.
+pub fn at_exit(handler: extern "C" fn()) {
+    // SAFETY: the call only stores the pointer. The addon is never unloaded, or else the C library
+    // sees to its handlers.
+    unsafe { libc::atexit(handler) };
+    // Bun ends through `quick_exit` there.
+    #[cfg(target_os = "linux")]
+    {
+        unsafe extern "C" {
+            fn at_quick_exit(handler: extern "C" fn()) -> libc::c_int;
+        }
+        // SAFETY: as above.
+        unsafe { at_quick_exit(handler) };
+    }
+}
+
 fn waiting_thread() -> thread::Builder {
     let builder = thread::Builder::new().name("tidepoll-child".into());
     builder.stack_size(128 * 1024)
