@@ -28,7 +28,7 @@ fn store_pair(mut ends: View<f64>, make: fn() -> io::Result<[OwnedDescriptor; 2]
     })))
 }
 
-/// Closes a descriptor.
+/// Closes a descriptor, even a standard stream.
 #[napi(catch_unwind)]
 pub fn fd_close(fd: f64) -> Result<i32> {
     // SAFETY: to close it is to give it up.

@@ -58,7 +58,8 @@ impl FdStream {
         Ok(self.take(unsafe { Stream::borrow(descriptor(&fd)?) }))
     }
 
-    /// Opens a stream that closes `fd`. If this fails, `fd` is still the caller's.
+    /// Opens a stream that closes `fd`, unless it is 0, 1 or 2. If this fails, `fd` is still the
+    /// caller's.
     #[napi(catch_unwind)]
     pub fn adopt(&mut self, fd: f64, reads: bool, writes: bool) -> Result<i32> {
         self.refuses = [!reads, !writes];

@@ -132,7 +132,7 @@ pub fn socket_shutdown(descriptor: f64) -> Result<i32> {
     with_socket(descriptor, |socket| socket.shutdown(Shutdown::Write)).map(errno::status)
 }
 
-/// Closes a socket, or on Unix any descriptor.
+/// Closes a socket, or on Unix any descriptor but 0, 1 and 2, which stay open.
 #[napi(catch_unwind)]
 pub fn socket_close(descriptor: f64) -> Result<i32> {
     // SAFETY: to close it is to give it up.

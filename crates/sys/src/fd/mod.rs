@@ -16,6 +16,8 @@ mod sys;
 
 pub use blocking_task::BlockingTask;
 pub use serial::{Parity, PortInfo, PortStatus, Rts, Serial, StopBits, Switch};
+#[cfg(unix)]
+pub(crate) use sys::raw::unless_stdio;
 pub use sys::raw::{close, pipe, read, socket_pair, write};
 #[cfg(unix)]
 pub use sys::ready::any as any_ready;

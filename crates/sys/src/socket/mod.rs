@@ -18,7 +18,7 @@ use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
 
 pub use socket2::{Domain, SockAddr, SockRef, Socket, Type};
 pub use sys::{
-    SEQPACKET, accept, adopt, close, domain, is_listening, open, peer_credentials,
+    SEQPACKET, accept, adopt, close, close_lingering, domain, is_listening, open, peer_credentials,
     receive_descriptors, send_descriptors,
 };
 
@@ -137,12 +137,6 @@ pub fn send_vectored<'a>(
         })
         .collect();
     socket.send_vectored_with_flags(&slices, sys::SEND_FLAGS)
-}
-
-/// Closes a socket that has `SO_LINGER` set. Unlike every other call here, this one blocks.
-pub fn close_lingering(socket: OwnedDescriptor) -> io::Result<()> {
-    sys::allow_lingering(&SockRef::from(&socket));
-    close(socket)
 }
 
 /// `buffer` in the type that socket2 receives into.

@@ -5,7 +5,7 @@ use std::io;
 use std::os::windows::io::{AsRawSocket, BorrowedSocket, IntoRawSocket, OwnedSocket};
 use std::ptr;
 
-use socket2::{Domain, MaybeUninitSlice, SockAddr, Socket, Type};
+use socket2::{Domain, MaybeUninitSlice, SockAddr, SockRef, Socket, Type};
 use windows_sys::Win32::Networking::WinSock as wsa;
 
 use super::{Credentials, Message};
@@ -33,9 +33,11 @@ pub fn close(socket: OwnedSocket) -> io::Result<()> {
     check(unsafe { wsa::closesocket(socket.into_raw_socket() as wsa::SOCKET) }).map(drop)
 }
 
-/// A non-blocking socket that has to linger refuses to close.
-pub fn allow_lingering(socket: &Socket) {
-    _ = socket.set_nonblocking(false);
+/// As [`close`], for a socket that has `SO_LINGER` set. Unlike every other call here, it blocks.
+pub fn close_lingering(socket: OwnedSocket) -> io::Result<()> {
+    // A non-blocking socket that has to linger refuses to close.
+    _ = SockRef::from(&socket).set_nonblocking(false);
+    close(socket)
 }
 
 /// Makes a socket from elsewhere like those that are made here.

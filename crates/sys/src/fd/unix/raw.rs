@@ -1,7 +1,7 @@
 //! Calls on a descriptor that the caller owns, and of which nothing is known beforehand.
 
 use std::io;
-use std::os::fd::{BorrowedFd, IntoRawFd, OwnedFd};
+use std::os::fd::{AsRawFd, BorrowedFd, IntoRawFd, OwnedFd};
 use std::os::unix::net::UnixStream;
 
 use super::kind::Kind;
@@ -23,7 +23,17 @@ pub fn socket_pair() -> io::Result<[OwnedFd; 2]> {
     Ok([a.into(), b.into()])
 }
 
-/// Closes `fd`.
+/// Gives `fd` back to be closed, but leaves 0, 1 and 2 open for good. The next file would take the
+/// number, and with it the program's input or output. libuv's `uv__stream_close` does the same.
+pub fn unless_stdio(fd: OwnedFd) -> Option<OwnedFd> {
+    if fd.as_raw_fd() > libc::STDERR_FILENO {
+        return Some(fd);
+    }
+    std::mem::forget(fd);
+    None
+}
+
+/// Closes `fd`, whatever its number.
 pub fn close(fd: OwnedFd) -> io::Result<()> {
     port::close_promptly(fd, close_now)
 }

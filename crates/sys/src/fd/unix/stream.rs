@@ -12,7 +12,7 @@ use super::messages::Messages;
 use super::shared::{self, Access, Sharing};
 use super::watcher::Watcher;
 use super::{port, ready, retry, serial};
-use crate::fd::{Direction, Serial, Stdio};
+use crate::fd::{Direction, Serial, Stdio, unless_stdio};
 
 /// A byte stream that never blocks. Dropping it closes its descriptors and ends its threads.
 pub struct Stream {
@@ -95,9 +95,9 @@ impl Stream {
         })
     }
 
-    /// A stream that closes `fd`. A failure gives it back.
+    /// A stream that closes `fd`, unless it is a standard stream. A failure gives it back.
     pub fn adopt(fd: OwnedFd) -> Result<Self, (io::Error, OwnedFd)> {
-        // SAFETY: the stream gets `fd` below, or is dropped.
+        // SAFETY: the stream is dropped, or else gets `fd` below or leaves it open for good.
         let opened = unsafe { Self::borrow(fd.as_fd()) }.and_then(|stream| {
             kind::set_flags(stream.fd, kind::flags(stream.fd)? | libc::O_NONBLOCK).map(|()| stream)
         });
@@ -109,7 +109,7 @@ impl Stream {
             // A pty's master is handed to no child, which saves a look at its mode in each call.
             stream.access.sharing = Sharing::Private;
         }
-        stream.owned = Some(Arc::new(fd));
+        stream.owned = unless_stdio(fd).map(Arc::new);
         Ok(stream)
     }
 

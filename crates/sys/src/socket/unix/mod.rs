@@ -17,10 +17,10 @@ use std::os::unix::ffi::OsStrExt;
 
 pub use ancillary::{receive_descriptors, send_descriptors};
 pub use os::{is_listening, open, peer_credentials, set_reuse_port};
-use socket2::{Domain, MaybeUninitSlice, SockAddr, Socket, Type};
+use socket2::{Domain, MaybeUninitSlice, SockAddr, SockRef, Socket, Type};
 
 use crate::errno::uninterrupted;
-use crate::fd::{Direction, without_blocking};
+use crate::fd::{Direction, unless_stdio, without_blocking};
 
 /// Keeps message boundaries on a connection.
 pub const SEQPACKET: Option<Type> = Some(Type::SEQPACKET);
@@ -33,8 +33,11 @@ pub const KEEP_ALIVE_IDLE: (i32, i32) = (libc::IPPROTO_TCP, os::TCP_KEEPIDLE);
 pub const KEEP_ALIVE_INTERVAL: (i32, i32) = (libc::IPPROTO_TCP, libc::TCP_KEEPINTVL);
 pub const KEEP_ALIVE_PROBES: (i32, i32) = (libc::IPPROTO_TCP, libc::TCP_KEEPCNT);
 
-/// Closes a socket.
+/// Closes a socket, unless it is a standard stream.
 pub fn close(socket: OwnedFd) -> io::Result<()> {
+    let Some(socket) = unless_stdio(socket) else {
+        return Ok(());
+    };
     // SAFETY: the descriptor was ours to close.
     let Err(error) = check(unsafe { libc::close(socket.into_raw_fd()) }) else {
         return Ok(());
@@ -46,11 +49,16 @@ pub fn close(socket: OwnedFd) -> io::Result<()> {
     }
 }
 
-/// Linux lingers in `close` whatever the socket's mode, and the BSDs only if it is blocking.
-pub fn allow_lingering(socket: &Socket) {
+/// As [`close`], for a socket that has `SO_LINGER` set. Unlike every other call here, it blocks.
+pub fn close_lingering(socket: OwnedFd) -> io::Result<()> {
+    let Some(socket) = unless_stdio(socket) else {
+        return Ok(());
+    };
+    // Linux lingers in `close` whatever the socket's mode, and the BSDs only if it is blocking.
     if !cfg!(target_os = "linux") {
-        _ = socket.set_nonblocking(false);
+        _ = SockRef::from(&socket).set_nonblocking(false);
     }
+    close(socket)
 }
 
 /// Makes a socket from elsewhere like those that are made here.
