@@ -12,53 +12,36 @@ use napi::sys::{napi_callback_info, napi_env, napi_value};
 use super::Selector;
 use crate::plain;
 
+/// A callback that passes its first two arguments to `$method`.
+macro_rules! callback {
+    ($method:expr) => {{
+        unsafe extern "C" fn call(env: napi_env, info: napi_callback_info) -> napi_value {
+            let method = $method;
+            // SAFETY: Node-API passed both to a function of `install`'s.
+            unsafe { forward(env, info, method) }
+        }
+        call
+    }};
+}
+
 /// Puts the fast methods of `selector` on `object`.
 pub fn install(env: napi_env, object: napi_value, selector: &Selector) -> io::Result<()> {
-    let fast_calls: [(_, plain::Callback); 5] = [
+    let arm = callback!(|it: &Selector, token, interest| Some(it.arm(token, interest)));
+    let deregister = callback!(|it: &Selector, token, _: Unused| Some(it.deregister(token)));
+    let poll = callback!(|it: &Selector, events, timeout| Some(it.poll(events, timeout)));
+    let register = callback!(|it: &Selector, fd, flags| Some(it.register(fd, flags)));
+    let watch = callback!(|it: &Selector, keep_alive, _: Unused| {
+        it.watch(keep_alive);
+        None
+    });
+    let methods: [(_, plain::Callback); 5] = [
         (c"arm", arm),
         (c"deregister", deregister),
         (c"poll", poll),
         (c"register", register),
         (c"watch", watch),
     ];
-    plain::install(env, object, selector, &fast_calls)
-}
-
-unsafe extern "C" fn arm(env: napi_env, info: napi_callback_info) -> napi_value {
-    // SAFETY: Node-API passed both to a function of `install`'s.
-    unsafe {
-        forward(env, info, |it, token, interest| {
-            Some(it.arm(token, interest))
-        })
-    }
-}
-
-unsafe extern "C" fn deregister(env: napi_env, info: napi_callback_info) -> napi_value {
-    // SAFETY: as in `arm`.
-    unsafe { forward(env, info, |it, token, _: Unused| Some(it.deregister(token))) }
-}
-
-unsafe extern "C" fn register(env: napi_env, info: napi_callback_info) -> napi_value {
-    // SAFETY: as in `arm`.
-    unsafe { forward(env, info, |it, fd, flags| Some(it.register(fd, flags))) }
-}
-
-unsafe extern "C" fn poll(env: napi_env, info: napi_callback_info) -> napi_value {
-    // SAFETY: as in `arm`.
-    unsafe {
-        forward(env, info, |it, events, timeout| {
-            Some(it.poll(events, timeout))
-        })
-    }
-}
-
-unsafe extern "C" fn watch(env: napi_env, info: napi_callback_info) -> napi_value {
-    let call = |it: &Selector, keep_alive, _: Unused| {
-        it.watch(keep_alive);
-        None
-    };
-    // SAFETY: as in `arm`.
-    unsafe { forward(env, info, call) }
+    plain::install(env, object, selector, &methods)
 }
 
 struct Unused;

@@ -5,7 +5,7 @@ use napi_derive::napi;
 use tidepoll_sys::errno;
 use tidepoll_sys::socket::{self, MAX_DESCRIPTORS};
 
-use super::with_socket;
+use super::{number, with_socket};
 use crate::args::{self, Bytes, View};
 
 /// Who is at the other end of a Unix socket.
@@ -54,10 +54,9 @@ pub fn socket_send_descriptors(descriptor: f64, bytes: Bytes, passed: View<f64>)
         .iter()
         .map(args::descriptor)
         .collect::<Result<Vec<_>>>()?;
-    with_socket(descriptor, |socket| {
-        socket::send_descriptors(socket, bytes.as_slice(), &passed)
+    number(descriptor, |it| {
+        socket::send_descriptors(it, bytes.as_slice(), &passed)
     })
-    .map(errno::number)
 }
 
 /// Receives bytes, and up to `limit` of the descriptors that come with them.

@@ -12,7 +12,7 @@ use tidepoll_sys::socket::datagram::{self, Datagram, Slot, TRUNCATED};
 use tidepoll_sys::socket::{MAX_BUFFERS, address};
 
 use super::address::form;
-use super::with_socket;
+use super::number;
 use crate::args::{self, Bytes, View};
 
 const MAX_STRIDE: usize = TRUNCATED as usize - 1;
@@ -49,7 +49,7 @@ pub fn socket_receive_batch(
     if stride == 0 || slots.is_empty() {
         return Err(args::invalid("the batch has no room for a datagram"));
     }
-    with_socket(descriptor, |socket| datagram::receive(socket, &mut slots)).map(errno::number)
+    number(descriptor, |it| datagram::receive(it, &mut slots))
 }
 
 /// Sends a batch's datagrams from `start` to before `end`, and returns how many went. Those for
@@ -84,5 +84,5 @@ pub fn socket_send_batch(
             Err(_) => break,
         }
     }
-    with_socket(descriptor, |socket| datagram::send(socket, &datagrams)).map(errno::number)
+    number(descriptor, |it| datagram::send(it, &datagrams))
 }

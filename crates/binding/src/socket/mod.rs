@@ -32,6 +32,17 @@ fn with_socket<T>(descriptor: f64, call: impl FnOnce(&Socket) -> T) -> Result<T>
     Ok(call(&SockRef::from(&args::descriptor(&descriptor)?)))
 }
 
+/// [`with_socket`], for a call that gives a count or a descriptor.
+#[inline]
+fn number(descriptor: f64, call: impl FnOnce(&Socket) -> io::Result<usize>) -> Result<f64> {
+    with_socket(descriptor, call).map(errno::number)
+}
+
+/// [`with_socket`], for a call that gives nothing.
+fn status(descriptor: f64, call: impl FnOnce(&Socket) -> io::Result<()>) -> Result<i32> {
+    with_socket(descriptor, call).map(errno::status)
+}
+
 /// Makes a socket of a family (1 for Unix, 4, 6) and a type (stream 0, datagram 1, seqpacket 2).
 #[napi(catch_unwind)]
 pub fn socket_open(family: f64, kind: f64) -> Result<f64> {
@@ -49,87 +60,78 @@ pub fn socket_open(family: f64, kind: f64) -> Result<f64> {
 /// The family of a socket, as `socketOpen` takes it.
 #[napi(catch_unwind)]
 pub fn socket_family(descriptor: f64) -> Result<f64> {
-    Ok(errno::number(
-        with_socket(descriptor, socket::domain)?.and_then(|domain| {
-            let family = FAMILIES.iter().find(|(_, known)| *known == domain);
-            Ok(family.ok_or(io::ErrorKind::Unsupported)?.0)
-        }),
-    ))
+    number(descriptor, |it| {
+        let domain = socket::domain(it)?;
+        let family = FAMILIES.iter().find(|(_, known)| *known == domain);
+        Ok(family.ok_or(io::ErrorKind::Unsupported)?.0)
+    })
 }
 
 /// The type of a socket, as `socketOpen` takes it.
 #[napi(catch_unwind)]
 pub fn socket_type(descriptor: f64) -> Result<f64> {
-    Ok(errno::number(
-        with_socket(descriptor, Socket::r#type)?.and_then(|kind| {
-            let number = TYPES.iter().position(|known| *known == Some(kind));
-            Ok(number.ok_or(io::ErrorKind::Unsupported)?)
-        }),
-    ))
+    number(descriptor, |it| {
+        let kind = it.r#type()?;
+        let number = TYPES.iter().position(|known| *known == Some(kind));
+        Ok(number.ok_or(io::ErrorKind::Unsupported)?)
+    })
 }
 
 /// 1 if the socket listens, and 0 if not.
 #[napi(catch_unwind)]
 pub fn socket_is_listening(descriptor: f64) -> Result<f64> {
-    Ok(errno::number(
-        with_socket(descriptor, socket::is_listening)?.map(usize::from),
-    ))
+    number(descriptor, |it| socket::is_listening(it).map(usize::from))
 }
 
 /// Makes a socket from elsewhere non-blocking, and keeps it from child processes.
 #[napi(catch_unwind)]
 pub fn socket_adopt(descriptor: f64) -> Result<i32> {
-    with_socket(descriptor, socket::adopt).map(errno::status)
+    status(descriptor, socket::adopt)
 }
 
 /// Binds a socket to the address in a record.
 #[napi(catch_unwind, ts_args_type = "descriptor: number, record: Uint8Array")]
 pub fn socket_bind(descriptor: f64, record: Bytes) -> Result<i32> {
     let address = address::required(&record)?;
-    with_socket(descriptor, |socket| address.and_then(|to| socket.bind(&to))).map(errno::status)
+    status(descriptor, |socket| address.and_then(|to| socket.bind(&to)))
 }
 
 /// Starts to listen. The system cuts `backlog` to its own limit.
 #[napi(catch_unwind)]
 pub fn socket_listen(descriptor: f64, backlog: f64) -> Result<i32> {
     let backlog = args::integer("the backlog", backlog, i32::MAX as usize)?;
-    with_socket(descriptor, |socket| socket::listen(socket, backlog as i32)).map(errno::status)
+    status(descriptor, |it| socket::listen(it, backlog as i32))
 }
 
 /// Takes a connection from a listener's queue.
 #[napi(catch_unwind)]
 pub fn socket_accept(descriptor: f64) -> Result<f64> {
-    Ok(errno::number(
-        with_socket(descriptor, socket::accept)?.map(args::hand_over),
-    ))
+    number(descriptor, |it| socket::accept(it).map(args::hand_over))
 }
 
 /// Starts to connect to the address in a record. "Would block" means that nothing was started.
 #[napi(catch_unwind, ts_args_type = "descriptor: number, record: Uint8Array")]
 pub fn socket_start_connect(descriptor: f64, record: Bytes) -> Result<i32> {
     let address = address::required(&record)?;
-    with_socket(descriptor, |socket| {
-        socket::start_connect(socket, &address?)
-    })
-    .map(errno::status)
+    status(descriptor, |it| socket::start_connect(it, &address?))
 }
 
 /// The outcome of `socketStartConnect`, or "would block" while there is none.
 #[napi(catch_unwind)]
 pub fn socket_finish_connect(descriptor: f64) -> Result<i32> {
-    with_socket(descriptor, socket::finish_connect).map(errno::status)
+    status(descriptor, socket::finish_connect)
 }
 
 /// Takes the failure that no call has reported yet, or 0.
 #[napi(catch_unwind)]
 pub fn socket_take_error(descriptor: f64) -> Result<i32> {
-    with_socket(descriptor, socket::pending_error).map(errno::status)
+    status(descriptor, socket::pending_error)
 }
 
 /// Ends the sending half of a connection.
 #[napi(catch_unwind)]
 pub fn socket_shutdown(descriptor: f64) -> Result<i32> {
-    with_socket(descriptor, |socket| socket.shutdown(Shutdown::Write)).map(errno::status)
+    status(descriptor, |socket| socket.shutdown(Shutdown::Write))
 }
 
 /// Closes a socket, or on Unix any descriptor but 0, 1 and 2, which stay open.

@@ -2,10 +2,10 @@
 
 use napi::{Either, Result};
 use napi_derive::napi;
-use tidepoll_sys::errno;
+
 use tidepoll_sys::socket::options::{self, Interface};
 
-use super::with_socket;
+use super::{number, status};
 use crate::args::{self, Bytes};
 
 /// An IPv4 interface's address, or an IPv6 interface's index.
@@ -36,14 +36,13 @@ fn interface(argument: InterfaceArgument) -> Result<Interface> {
 #[napi(catch_unwind)]
 pub fn socket_set_option(descriptor: f64, name: String, value: f64) -> Result<i32> {
     let value = int(&name, value)? as u32;
-    with_socket(descriptor, |socket| options::set(socket, &name, value)).map(errno::status)
+    status(descriptor, |it| options::set(it, &name, value))
 }
 
 /// Reads an option by its name.
 #[napi(catch_unwind)]
 pub fn socket_get_option(descriptor: f64, name: String) -> Result<f64> {
-    let value = with_socket(descriptor, |socket| options::get(socket, &name))?;
-    Ok(errno::number(value.map(|value| value as usize)))
+    number(descriptor, |it| Ok(options::get(it, &name)? as usize))
 }
 
 /// `setsockopt`.
@@ -53,10 +52,9 @@ pub fn socket_get_option(descriptor: f64, name: String) -> Result<f64> {
 )]
 pub fn socket_set_raw_option(descriptor: f64, level: f64, name: f64, value: Bytes) -> Result<i32> {
     let (level, name) = (signed("the level", level)?, signed("the option", name)?);
-    with_socket(descriptor, |socket| {
-        options::set_raw(socket, level, name, value.as_slice())
+    status(descriptor, |it| {
+        options::set_raw(it, level, name, value.as_slice())
     })
-    .map(errno::status)
 }
 
 /// `getsockopt`. Returns the length of the value.
@@ -71,10 +69,9 @@ pub fn socket_get_raw_option(
     mut value: Bytes,
 ) -> Result<f64> {
     let (level, name) = (signed("the level", level)?, signed("the option", name)?);
-    with_socket(descriptor, |socket| {
-        options::get_raw(socket, level, name, value.as_mut_slice())
+    number(descriptor, |it| {
+        options::get_raw(it, level, name, value.as_mut_slice())
     })
-    .map(errno::number)
 }
 
 /// Joins or leaves a multicast group.
@@ -89,10 +86,9 @@ pub fn socket_set_membership(
     on: InterfaceArgument,
 ) -> Result<i32> {
     let (group, on) = (parse(&group, "an IP address")?, interface(on)?);
-    with_socket(descriptor, |socket| {
-        options::set_membership(socket, group, on, join)
+    status(descriptor, |it| {
+        options::set_membership(it, group, on, join)
     })
-    .map(errno::status)
 }
 
 /// Chooses where multicast datagrams leave.
@@ -102,8 +98,5 @@ pub fn socket_set_membership(
 )]
 pub fn socket_set_multicast_interface(descriptor: f64, on: InterfaceArgument) -> Result<i32> {
     let on = interface(on)?;
-    with_socket(descriptor, |socket| {
-        options::set_multicast_interface(socket, on)
-    })
-    .map(errno::status)
+    status(descriptor, |it| options::set_multicast_interface(it, on))
 }

@@ -12,7 +12,7 @@ use napi_derive::napi;
 use tidepoll_sys::errno;
 use tidepoll_sys::socket::{self, MAX_BUFFERS, Socket};
 
-use super::with_socket;
+use super::{number, with_socket};
 use crate::args::Bytes;
 use crate::plain;
 
@@ -76,7 +76,7 @@ unsafe fn transfer<const ARGUMENTS: usize>(
         };
         let bytes = bytes.as_mut_slice();
         let length = bytes.len().min(limit as usize);
-        let result = with_socket(descriptor, |socket| call(socket, &mut bytes[..length]))?;
+        let result = with_socket(descriptor, |it| call(it, &mut bytes[..length]))?;
         Ok(Some(count_or_code(result)))
     };
     // SAFETY: the caller vouches for `env`.
@@ -101,5 +101,5 @@ pub fn socket_send_vectored(descriptor: f64, buffers: Array) -> Result<f64> {
         .collect::<Result<Vec<_>>>()?;
     let views = (values.into_iter().map(Bytes::from_unknown)).collect::<Result<Vec<_>>>()?;
     let slices = views.iter().map(Bytes::as_slice);
-    with_socket(descriptor, |socket| socket::send_vectored(socket, slices)).map(errno::number)
+    number(descriptor, |it| socket::send_vectored(it, slices))
 }

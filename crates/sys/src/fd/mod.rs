@@ -21,6 +21,8 @@ pub(crate) use sys::raw::unless_stdio;
 pub use sys::raw::{close, pipe, read, socket_pair, write};
 #[cfg(unix)]
 pub use sys::ready::any as any_ready;
+#[cfg(target_os = "linux")]
+pub use sys::ready::events_of;
 pub use sys::{Port, Stream, list_ports};
 #[cfg(windows)]
 pub use sys::{io_thread::pin_module, raw::stream_pair};

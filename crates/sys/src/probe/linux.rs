@@ -4,20 +4,8 @@ use std::io;
 use std::os::fd::{AsRawFd, BorrowedFd};
 
 use super::Readiness;
-use crate::errno::retry;
-use crate::fd::Direction;
 
-/// Those of `events` that `fd` has now, and its errors and hang-ups.
-pub fn events_of(fd: BorrowedFd, events: libc::c_short) -> io::Result<libc::c_short> {
-    let mut entry = libc::pollfd {
-        fd: fd.as_raw_fd(),
-        events,
-        revents: 0,
-    };
-    // SAFETY: the pointer is to the one entry that the call is told of.
-    retry(|| unsafe { libc::poll(&mut entry, 1, 0) })?;
-    Ok(entry.revents)
-}
+use crate::fd::{Direction, events_of};
 
 /// What a transfer would meet.
 pub fn readiness(fd: BorrowedFd, direction: Direction) -> io::Result<Readiness> {

@@ -1,7 +1,7 @@
 //! Looks at somebody else's descriptor without waiting, transferring or changing anything.
 
 #[cfg(target_os = "linux")]
-pub mod linux;
+mod linux;
 #[cfg_attr(unix, path = "unix.rs")]
 #[cfg_attr(windows, path = "windows.rs")]
 mod sys;
@@ -11,9 +11,9 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 #[cfg(target_os = "linux")]
 pub use linux::readiness;
 use socket2::SockRef;
+pub use sys::identity;
 #[cfg(windows)]
 pub use sys::{check_is_socket, connect_has_failed};
-pub use sys::{identity, is_ready};
 
 /// The identity of a descriptor that cannot be told from another with the same number.
 pub const ANONYMOUS: u64 = 0;
@@ -36,7 +36,7 @@ pub fn readiness(
     fd: crate::BorrowedDescriptor,
     direction: crate::fd::Direction,
 ) -> std::io::Result<Readiness> {
-    Ok(match is_ready(fd, direction)? {
+    Ok(match sys::is_ready(fd, direction)? {
         true => Readiness::Ready,
         false => Readiness::Blocked,
     })

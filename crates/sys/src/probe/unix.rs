@@ -6,11 +6,12 @@ use std::os::fd::BorrowedFd;
 use socket2::SockRef;
 
 use super::{ANONYMOUS, connection_identity};
-use crate::fd::{Direction, any_ready, status};
+use crate::fd::status;
 
 /// Whether a transfer would return at once, be it with an error or the end of the stream.
-pub fn is_ready(fd: BorrowedFd, direction: Direction) -> io::Result<bool> {
-    any_ready([(fd, direction)], false)
+#[cfg(not(target_os = "linux"))]
+pub fn is_ready(fd: BorrowedFd, direction: crate::fd::Direction) -> io::Result<bool> {
+    crate::fd::any_ready([(fd, direction)], false)
 }
 
 /// A number that changes when `fd` comes to name another socket, or [`ANONYMOUS`].

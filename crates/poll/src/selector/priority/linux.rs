@@ -13,7 +13,7 @@ use std::time::Duration;
 
 use mio::Interest;
 use mio::unix::SourceFd;
-use tidepoll_sys::probe::linux::events_of;
+use tidepoll_sys::fd::events_of;
 
 use super::Mode;
 use super::sys::Foreign;

@@ -2,7 +2,8 @@
 //!
 //! On macOS neither kqueue nor `poll(2)` takes `/dev/tty` or most other devices. The backend
 //! watches one end of a socket pair instead. Each byte sent into it is a set of directions to wait
-//! for, and each byte that comes back is a set that is ready.
+//! for, and each byte that comes back is a set that is ready. libuv has such a thread too
+//! (`uv__stream_osx_select` in `src/unix/stream.c`).
 
 use std::io::{self, Read, Write};
 use std::net::Shutdown;

@@ -28,15 +28,21 @@ pub fn any<const N: usize>(
         .map(|count| count > 0)
 }
 
-/// Whether the other side of `fd` has gone.
-pub fn hung_up(fd: BorrowedFd) -> io::Result<bool> {
+/// Those of `events` that `fd` has now, and its errors and hang-ups.
+pub fn events_of(fd: BorrowedFd, events: libc::c_short) -> io::Result<libc::c_short> {
     let mut entry = libc::pollfd {
         fd: fd.as_raw_fd(),
-        // FreeBSD reports a FIFO's hang-up only to one who asks for input.
-        events: libc::POLLIN | libc::POLLRDHUP,
+        events,
         revents: 0,
     };
     // SAFETY: there is one entry.
     retry(|| unsafe { libc::poll(&mut entry, 1, 0) })?;
-    Ok(entry.revents & (libc::POLLHUP | libc::POLLRDHUP) != 0)
+    Ok(entry.revents)
+}
+
+/// Whether the other side of `fd` has gone.
+pub fn hung_up(fd: BorrowedFd) -> io::Result<bool> {
+    // FreeBSD reports a FIFO's hang-up only to one who asks for input.
+    let events = events_of(fd, libc::POLLIN | libc::POLLRDHUP)?;
+    Ok(events & (libc::POLLHUP | libc::POLLRDHUP) != 0)
 }

@@ -28,12 +28,13 @@ impl From<stream::Stream> for Stream {
 impl Stream {
     /// Opens a standard stream.
     pub fn stdio(which: Stdio) -> io::Result<Self> {
-        stream::Stream::stdio(which).map(Self::from)
+        Ok(stream::Stream::new(stream::Source::Stdio(which)).into())
     }
 
     /// Opens a named pipe, a device or a file.
     pub fn open(path: &Path, reads: bool, writes: bool) -> io::Result<Self> {
-        stream::Stream::open(path, reads, writes).map(Self::from)
+        let device = Device::open(path, reads, writes)?;
+        Ok(stream::Stream::of_device(Arc::new(device)).into())
     }
 
     /// A stream on an overlapped handle that nobody else has.
@@ -119,7 +120,7 @@ impl Stream {
 
     /// Whether the descriptors to wait on are wakers, which become readable for either direction.
     pub fn has_waker(&self) -> bool {
-        matches!(&self.0, Inner::Handle(handle) if handle.has_waker())
+        matches!(&self.0, Inner::Handle(_))
     }
 
     /// The socket to wait on when a transfer in `direction` would block.

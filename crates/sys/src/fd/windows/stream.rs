@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::io::{self, IsTerminal, Read, Write};
 use std::os::windows::io::BorrowedSocket;
-use std::path::Path;
+
 use std::sync::Arc;
 
 use windows_sys::Win32::Foundation::ERROR_OPERATION_ABORTED;
@@ -15,7 +15,7 @@ use crate::fd::{Direction, Serial, Stdio};
 /// The most that is handed to a thread at one time.
 const MAX_TRANSFER: usize = 64 * 1024;
 
-enum Source {
+pub enum Source {
     /// Through `std`, which speaks UTF-16 to a console and plain bytes to anything else.
     Stdio(Stdio),
     Device(Arc<Device>),
@@ -33,23 +33,12 @@ pub struct Stream {
 }
 
 impl Stream {
-    /// Opens a standard stream.
-    pub fn stdio(which: Stdio) -> io::Result<Self> {
-        Ok(Self::new(Source::Stdio(which)))
-    }
-
-    /// Opens a named pipe, a device or a file.
-    pub fn open(path: &Path, reads: bool, writes: bool) -> io::Result<Self> {
-        let device = Device::open(path, reads, writes)?;
-        Ok(Self::of_device(Arc::new(device)))
-    }
-
     /// A stream on a device that is open already.
     pub fn of_device(device: Arc<Device>) -> Self {
         Self::new(Source::Device(device))
     }
 
-    fn new(source: Source) -> Self {
+    pub fn new(source: Source) -> Self {
         Self {
             threads: [None, None],
             source,
@@ -109,11 +98,6 @@ impl Stream {
             self.withdrawn = true;
             thread.interrupt();
         }
-    }
-
-    /// Whether the descriptors to wait on are wakers, which become readable for either direction.
-    pub fn has_waker(&self) -> bool {
-        true
     }
 
     /// The socket to wait on when a transfer in `direction` would block.

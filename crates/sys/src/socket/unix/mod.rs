@@ -20,7 +20,7 @@ pub use os::{is_listening, open, peer_credentials, set_reuse_port};
 use socket2::{Domain, MaybeUninitSlice, SockAddr, SockRef, Socket, Type};
 
 use crate::errno::uninterrupted;
-use crate::fd::{Direction, unless_stdio, without_blocking};
+use crate::fd::{Direction, any_ready, unless_stdio, without_blocking};
 
 /// Keeps message boundaries on a connection.
 pub const SEQPACKET: Option<Type> = Some(Type::SEQPACKET);
@@ -89,13 +89,7 @@ pub fn connect_goes_on(error: &io::Error) -> bool {
 }
 
 pub fn connect_has_settled(socket: &Socket) -> io::Result<bool> {
-    let mut entry = libc::pollfd {
-        fd: socket.as_raw_fd(),
-        events: libc::POLLOUT,
-        revents: 0,
-    };
-    // SAFETY: `entry` is the one element that the call is told of.
-    Ok(uninterrupted(|| check(unsafe { libc::poll(&mut entry, 1, 0) }))? > 0)
+    any_ready([(socket.as_fd(), Direction::Write)], false)
 }
 
 #[inline]
