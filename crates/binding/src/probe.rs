@@ -2,9 +2,9 @@
 
 use napi::Result;
 use napi_derive::napi;
-use tidepoll_poll::errno;
-use tidepoll_poll::fd::Direction;
-use tidepoll_poll::probe::{self, Outlook};
+use tidepoll_sys::errno;
+use tidepoll_sys::fd::Direction;
+use tidepoll_sys::probe::{self, Readiness};
 
 use crate::args::descriptor;
 
@@ -21,19 +21,19 @@ pub fn probe_ready(fd: f64, writes: bool) -> Result<f64> {
     } else {
         Direction::Read
     };
-    let outlook = probe::outlook(descriptor(fd)?, direction);
-    Ok(errno::number(outlook.map(|it| match it {
-        Outlook::Blocked => 0,
-        Outlook::Ready => 1,
-        Outlook::Troubled(None) => 2,
-        Outlook::Troubled(Some(backlog)) => 3 + backlog as usize,
+    let readiness = probe::readiness(descriptor(&fd)?, direction);
+    Ok(errno::number(readiness.map(|it| match it {
+        Readiness::Blocked => 0,
+        Readiness::Ready => 1,
+        Readiness::ErrorOnly(None) => 2,
+        Readiness::ErrorOnly(Some(backlog)) => 3 + backlog as usize,
     })))
 }
 
 /// A positive number that tells a socket from the next with its number, or 0 if there is none.
 #[napi(catch_unwind)]
 pub fn probe_identity(fd: f64) -> Result<f64> {
-    Ok(match probe::identity(descriptor(fd)?) {
+    Ok(match probe::identity(descriptor(&fd)?) {
         Ok(identity) => (identity & EXACT) as f64,
         Err(error) => errno::code(&error).into(),
     })

@@ -2,10 +2,10 @@
 
 use napi::{Either, Result};
 use napi_derive::napi;
-use tidepoll_poll::errno;
-use tidepoll_poll::socket::options::{self, Interface};
 
-use super::borrow;
+use tidepoll_sys::socket::options::{self, Interface};
+
+use super::{number, status};
 use crate::args::{self, Bytes};
 
 /// An IPv4 interface's address, or an IPv6 interface's index.
@@ -36,18 +36,13 @@ fn interface(argument: InterfaceArgument) -> Result<Interface> {
 #[napi(catch_unwind)]
 pub fn socket_set_option(descriptor: f64, name: String, value: f64) -> Result<i32> {
     let value = int(&name, value)? as u32;
-    Ok(errno::status(options::set(
-        &*borrow(descriptor)?,
-        &name,
-        value,
-    )))
+    status(descriptor, |it| options::set(it, &name, value))
 }
 
 /// Reads an option by its name.
 #[napi(catch_unwind)]
 pub fn socket_get_option(descriptor: f64, name: String) -> Result<f64> {
-    let value = options::get(&*borrow(descriptor)?, &name);
-    Ok(errno::number(value.map(|value| value as usize)))
+    number(descriptor, |it| Ok(options::get(it, &name)? as usize))
 }
 
 /// `setsockopt`.
@@ -57,12 +52,9 @@ pub fn socket_get_option(descriptor: f64, name: String) -> Result<f64> {
 )]
 pub fn socket_set_raw_option(descriptor: f64, level: f64, name: f64, value: Bytes) -> Result<i32> {
     let (level, name) = (signed("the level", level)?, signed("the option", name)?);
-    Ok(errno::status(options::set_raw(
-        &*borrow(descriptor)?,
-        level,
-        name,
-        value.as_slice(),
-    )))
+    status(descriptor, |it| {
+        options::set_raw(it, level, name, value.as_slice())
+    })
 }
 
 /// `getsockopt`. Returns the length of the value.
@@ -77,12 +69,9 @@ pub fn socket_get_raw_option(
     mut value: Bytes,
 ) -> Result<f64> {
     let (level, name) = (signed("the level", level)?, signed("the option", name)?);
-    Ok(errno::number(options::get_raw(
-        &*borrow(descriptor)?,
-        level,
-        name,
-        value.as_mut_slice(),
-    )))
+    number(descriptor, |it| {
+        options::get_raw(it, level, name, value.as_mut_slice())
+    })
 }
 
 /// Joins or leaves a multicast group.
@@ -97,12 +86,9 @@ pub fn socket_set_membership(
     on: InterfaceArgument,
 ) -> Result<i32> {
     let (group, on) = (parse(&group, "an IP address")?, interface(on)?);
-    Ok(errno::status(options::set_membership(
-        &*borrow(descriptor)?,
-        group,
-        on,
-        join,
-    )))
+    status(descriptor, |it| {
+        options::set_membership(it, group, on, join)
+    })
 }
 
 /// Chooses where multicast datagrams leave.
@@ -111,8 +97,6 @@ pub fn socket_set_membership(
     ts_args_type = "descriptor: number, on?: string | number"
 )]
 pub fn socket_set_multicast_interface(descriptor: f64, on: InterfaceArgument) -> Result<i32> {
-    Ok(errno::status(options::set_multicast_interface(
-        &*borrow(descriptor)?,
-        interface(on)?,
-    )))
+    let on = interface(on)?;
+    status(descriptor, |it| options::set_multicast_interface(it, on))
 }

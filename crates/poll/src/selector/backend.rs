@@ -5,8 +5,9 @@ use std::io;
 use std::ops::{BitAnd, BitOr, BitOrAssign, Sub};
 use std::time::Duration;
 
-use super::Beacon;
-use crate::RawDescriptor;
+use tidepoll_sys::{AsDescriptor, BorrowedDescriptor};
+
+use super::PollerHandle;
 use crate::uring::Completer;
 
 /// One way to learn that descriptors are ready.
@@ -26,7 +27,7 @@ pub trait Backend {
     /// Takes on a descriptor, which stays open until [`remove`](Self::remove) has returned.
     fn add(&mut self, registration: Registration) -> io::Result<()>;
 
-    /// Asks for one report of each direction in `awaited`, also if it is ready already.
+    /// Asks for one event for each direction in `awaited`, also if it is ready already.
     ///
     /// `awaited` includes what earlier calls asked for, until that has been reported.
     fn arm(&mut self, registration: Registration, awaited: Ready) -> io::Result<()>;
@@ -37,17 +38,17 @@ pub trait Backend {
     /// Appends events, after waiting up to `timeout` for the first. It may return early with none.
     fn wait(&mut self, events: &mut Events, timeout: Option<Duration>) -> io::Result<()>;
 
-    /// Prepares for someone else to wait on the [`beacon`](Self::beacon): hands the kernel what
-    /// was put off until the next wait, and appends the events that the beacon would not show.
+    /// Prepares for someone else to wait on the [`poller`](Self::poller): hands the kernel what
+    /// was put off until the next wait, and appends the events that the poller would not show.
     ///
     /// It runs on every turn of the host's loop, so it makes no system call when there is no work.
     fn flush(&mut self, _events: &mut Events) -> io::Result<()> {
         Ok(())
     }
 
-    /// What shows another loop or thread that [`wait`](Self::wait) has something, for as long as
-    /// the backend lives. A backend that is part of the host's loop has none.
-    fn beacon(&self) -> Option<Beacon>;
+    /// What shows another loop or thread that [`wait`](Self::wait) has something. A backend
+    /// that is part of the host's loop has none.
+    fn poller(&self) -> Option<PollerHandle<'_>>;
 
     /// The backend's other face, if its kernel can also carry out the I/O.
     fn completer(&mut self) -> Option<&mut dyn Completer> {
@@ -78,10 +79,34 @@ impl Capabilities {
 pub struct Registration {
     /// What its events carry.
     pub key: Key,
-    /// What to watch. On Windows, several registrations can have the same one.
-    pub descriptor: RawDescriptor,
+    descriptor: BorrowedDescriptor<'static>,
     /// The directions that can ever be awaited.
     pub interest: Ready,
+}
+
+impl Registration {
+    /// Names `descriptor` to a backend.
+    ///
+    /// # Safety
+    ///
+    /// It has to stay open while this is in use, and until each backend that was given it has
+    /// removed it or is dropped.
+    #[inline]
+    pub unsafe fn new(key: Key, descriptor: BorrowedDescriptor, interest: Ready) -> Self {
+        // SAFETY: up to the caller.
+        let descriptor = unsafe { BorrowedDescriptor::borrow_raw(descriptor.as_raw()) };
+        Self {
+            key,
+            descriptor,
+            interest,
+        }
+    }
+
+    /// What to watch. On Windows, several registrations can have the same one.
+    #[inline]
+    pub fn descriptor(&self) -> BorrowedDescriptor<'_> {
+        self.descriptor
+    }
 }
 
 /// Names one registration, and none that has its slot before or after it.
@@ -110,7 +135,7 @@ impl Key {
     }
 }
 
-/// A backend's report.
+/// A backend's event.
 #[derive(Clone, Copy, Debug)]
 pub struct Event {
     /// Whose it is.
@@ -122,7 +147,7 @@ pub struct Event {
 /// Events that have yet to be delivered, oldest first.
 pub type Events = VecDeque<Event>;
 
-/// A set of directions, and in a report also the mark of a hang-up.
+/// A set of directions, and in an event also the mark of a hang-up.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Ready(u8);
 

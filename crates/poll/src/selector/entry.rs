@@ -2,25 +2,26 @@
 
 use std::io;
 
-use super::edges::Edges;
-use super::priority::Priority;
-use super::sys::{self, Foreign, Relay};
-use super::{Backend, Capabilities, Event, Events, Key, Ready, Registration};
-use crate::RawDescriptor;
-use crate::fd::Direction;
-use crate::probe::{self, Outlook};
+use tidepoll_sys::fd::Direction;
+use tidepoll_sys::probe::{self, Readiness};
+use tidepoll_sys::{AsDescriptor, BorrowedDescriptor, OwnedDescriptor};
 
-/// A connection's end takes this many reports of an error or a hang-up. With more in a row, the
-/// condition is taken to stand: it does not end the operations that it wakes.
-const PASSING_HANG_UPS: u8 = 2;
+use super::edge_triggered::EdgeTriggered;
+use super::priority::Priority;
+use super::sys::{self, Foreign, SelectThread};
+use super::{Backend, Capabilities, Event, Events, Key, Mode, Ready, Registration};
+
+/// A connection's end takes this many events of an error or a hang-up. With more in a row, the
+/// condition is taken to persist: it does not end the operations that it wakes.
+const TRANSIENT_HANG_UPS: u8 = 2;
 
 enum Route {
     /// One of tidepoll's own sockets, which the backend watches as it is.
-    Owned(RawDescriptor),
+    Owned(OwnedDescriptor),
     /// The backend watches a duplicate.
     Foreign(Foreign),
     /// The backend cannot watch the duplicate, and watches a thread that can.
-    Relayed(Box<Relay>),
+    Thread(Box<SelectThread>),
     /// The backend watches a poller of priority events.
     Priority(Box<Priority>),
     /// A file, which never blocks.
@@ -34,10 +35,10 @@ pub struct Entry {
     interest: Ready,
     /// The directions that were armed and have not been delivered since.
     awaited: Ready,
-    /// How many reports in a row had an error or a hang-up.
+    /// How many events in a row had an error or a hang-up.
     hang_ups: u8,
     /// What the backend watches in place of an `Owned` or `Foreign` route's descriptor.
-    edges: Option<Box<Edges>>,
+    edge_triggered: Option<Box<EdgeTriggered>>,
     route: Route,
 }
 
@@ -48,80 +49,82 @@ impl Entry {
             interest,
             awaited: Ready::NONE,
             hang_ups: 0,
-            edges: None,
+            edge_triggered: None,
             route,
         }
     }
 
-    pub fn owned(backend: &mut dyn Backend, socket: Registration) -> io::Result<Self> {
-        backend.add(socket)?;
-        let route = Route::Owned(socket.descriptor);
-        Ok(Self::new(socket.key, socket.interest, route))
+    /// For a socket that the backend has been given.
+    pub fn owned(key: Key, socket: OwnedDescriptor, interest: Ready) -> Self {
+        Self::new(key, interest, Route::Owned(socket))
     }
 
     pub fn foreign(
         backend: &mut dyn Backend,
-        original: Registration,
-        keep_mode: bool,
+        key: Key,
+        original: BorrowedDescriptor,
+        interest: Ready,
+        mode: Mode,
     ) -> io::Result<Self> {
-        let Registration { key, interest, .. } = original;
-        let Some(foreign) = Foreign::open(original.descriptor, keep_mode)? else {
+        let Some(foreign) = Foreign::open(original, mode)? else {
             return Ok(Self::new(key, interest, Route::AlwaysReady));
         };
-        if foreign.is_watchable() {
-            let watched = Registration {
-                descriptor: foreign.descriptor(),
-                ..original
-            };
-            let added = if foreign.is_duplicate() && (!keep_mode || backend.keeps_mode()) {
-                backend.add(watched).map(|()| None)
-            } else {
-                add_edges(backend, watched).map(Some)
-            };
-            match added {
-                Ok(edges) => {
-                    let entry = Self::new(key, interest, Route::Foreign(foreign));
-                    return Ok(Self { edges, ..entry });
-                }
-                Err(error) if sys::is_refusal(&error) => {}
-                Err(error) => return Err(error),
+        let is_direct = mode == Mode::NonBlocking || backend.keeps_mode();
+        let added = match foreign.duplicate() {
+            _ if !foreign.is_watchable() => None,
+            Some(duplicate) if is_direct => {
+                // SAFETY: if the backend takes it, the entry keeps `foreign`.
+                let watched = unsafe { Registration::new(key, duplicate, interest) };
+                Some(backend.add(watched).map(|()| None))
+            }
+            duplicate => {
+                let watched = duplicate.unwrap_or(original);
+                Some(add_edge_triggered(backend, key, watched, interest).map(Some))
+            }
+        };
+        match added {
+            Some(Ok(edge_triggered)) => {
+                let entry = Self::new(key, interest, Route::Foreign(foreign));
+                Ok(Self {
+                    edge_triggered,
+                    ..entry
+                })
+            }
+            Some(Err(error)) if !sys::is_refusal(&error) => Err(error),
+            _ => {
+                let thread = Box::new(SelectThread::start(foreign)?);
+                let entry = Self::new(key, interest, Route::Thread(thread));
+                entry.add_to(backend).map(|()| entry)
             }
         }
-        let relay = Box::new(Relay::start(foreign)?);
-        let entry = Self::new(key, interest, Route::Relayed(relay));
-        entry.add_to(backend)?;
-        Ok(entry)
     }
 
     pub fn priority(
         backend: &mut dyn Backend,
         key: Key,
-        original: RawDescriptor,
-        keep_mode: bool,
+        original: BorrowedDescriptor,
+        mode: Mode,
     ) -> io::Result<Self> {
-        let priority = Priority::open(original, keep_mode)?;
+        let priority = Priority::open(original, mode)?;
         let route = priority.map_or(Route::NeverReady, |it| Route::Priority(Box::new(it)));
         let entry = Self::new(key, Ready::READ, route);
-        entry.add_to(backend)?;
-        Ok(entry)
+        entry.add_to(backend).map(|()| entry)
     }
 
     /// What the backend watches for this entry.
     #[inline]
     fn watched(&self) -> Option<Registration> {
-        let (descriptor, interest) = match (&self.edges, &self.route) {
-            (Some(edges), _) => (edges.descriptor(), Ready::READ),
-            (_, Route::Owned(socket)) => (*socket, self.interest),
-            (_, Route::Foreign(foreign)) => (foreign.descriptor(), self.interest),
-            (_, Route::Relayed(relay)) => (relay.descriptor(), Ready::READ),
+        let (descriptor, interest) = match (&self.edge_triggered, &self.route) {
+            (Some(edge_triggered), _) => (edge_triggered.descriptor(), Ready::READ),
+            (_, Route::Owned(socket)) => (socket.as_descriptor(), self.interest),
+            (_, Route::Foreign(foreign)) => (foreign.duplicate()?, self.interest),
+            (_, Route::Thread(thread)) => (thread.descriptor(), Ready::READ),
             (_, Route::Priority(priority)) => (priority.descriptor(), Ready::READ),
             (_, Route::AlwaysReady | Route::NeverReady) => return None,
         };
-        Some(Registration {
-            key: self.key,
-            descriptor,
-            interest,
-        })
+        // SAFETY: the entry owns each of these, and the selector takes an entry out of its backend
+        // before it lets go of it.
+        Some(unsafe { Registration::new(self.key, descriptor, interest) })
     }
 
     pub fn take_priority(&mut self) -> bool {
@@ -131,7 +134,7 @@ impl Entry {
         }
     }
 
-    pub fn owned_socket(&self) -> Option<RawDescriptor> {
+    pub fn into_owned(self) -> Option<OwnedDescriptor> {
         match self.route {
             Route::Owned(socket) => Some(socket),
             _ => None,
@@ -140,7 +143,7 @@ impl Entry {
 
     pub fn capabilities(&self, backend: &dyn Backend) -> Capabilities {
         match self.route {
-            Route::Relayed(_) | Route::AlwaysReady => Capabilities::ONE_SHOT,
+            Route::Thread(_) | Route::AlwaysReady => Capabilities::ONE_SHOT,
             _ => backend.capabilities(),
         }
     }
@@ -174,7 +177,7 @@ impl Entry {
                 key: self.key,
                 ready: added,
             }),
-            Route::Relayed(relay) => relay.arm(added)?,
+            Route::Thread(thread) => thread.arm(added)?,
             _ => {}
         }
         self.arm_backend(backend, self.awaited | added)?;
@@ -187,7 +190,7 @@ impl Entry {
         let Some(watched) = self.watched() else {
             return Ok(());
         };
-        let is_indirect = self.edges.is_some() || matches!(self.route, Route::Relayed(_));
+        let is_indirect = self.edge_triggered.is_some() || matches!(self.route, Route::Thread(_));
         backend.arm(watched, if is_indirect { Ready::READ } else { awaited })
     }
 
@@ -201,13 +204,13 @@ impl Entry {
         })
     }
 
-    /// Turns the backend's report into the one to deliver.
+    /// Turns the backend's event into the one to deliver.
     #[inline]
     pub fn accept(&mut self, backend: &mut dyn Backend, reported: Ready) -> Ready {
-        let ready = match (&mut self.edges, &mut self.route) {
-            (Some(edges), _) => edges.take(),
-            (_, Route::Relayed(relay)) => {
-                let ready = relay.take();
+        let ready = match (&mut self.edge_triggered, &mut self.route) {
+            (Some(edge_triggered), _) => edge_triggered.take(),
+            (_, Route::Thread(thread)) => {
+                let ready = thread.take();
                 return ready | self.await_next(backend, self.awaited - ready);
             }
             (_, Route::Priority(priority)) => {
@@ -223,8 +226,9 @@ impl Entry {
             self.hang_ups = 0;
             ready
         };
-        // Every change is reported from here on, so data wakes a waiter that has been told to rest.
-        if self.edges.is_some() && backend.capabilities().needs_arm {
+        // Every change is reported from here on, so data wakes a waiter that has been told to back
+        // off.
+        if self.edge_triggered.is_some() && backend.capabilities().needs_arm {
             ready |= self.await_next(backend, self.interest);
         }
         ready
@@ -238,42 +242,47 @@ impl Entry {
         failed
     }
 
-    /// An error or a hang-up that stands is reported with only those directions that are ready in
-    /// themselves, so that a waiter can tell data from the same old news.
+    /// An error or a hang-up that persists is reported with only those directions that are ready in
+    /// themselves, so that a waiter can tell data from a repeat of the error.
     #[cold]
     fn accept_hang_up(&mut self, backend: &mut dyn Backend) -> Ready {
         self.hang_ups = self.hang_ups.saturating_add(1);
         let descriptor = match &self.route {
-            _ if self.hang_ups <= PASSING_HANG_UPS => return Ready::ALL,
-            Route::Owned(socket) => *socket,
+            _ if self.hang_ups <= TRANSIENT_HANG_UPS => return Ready::ALL,
+            Route::Owned(socket) => Some(socket.as_descriptor()),
             Route::Foreign(foreign) => foreign.descriptor(),
             _ => return Ready::ALL,
         };
         // A backend that looks at the state would report it at each wait. If this fails, it goes on
         // doing so, and the waiters' pauses have to do.
-        if self.edges.is_none()
+        if self.edge_triggered.is_none()
             && backend.capabilities().needs_arm
             && let Some(direct) = self.watched()
-            && let Ok(edges) = add_edges(backend, direct)
+            && let Ok(edge_triggered) =
+                add_edge_triggered(backend, self.key, direct.descriptor(), self.interest)
         {
             backend.remove(direct);
-            self.edges = Some(edges);
+            self.edge_triggered = Some(edge_triggered);
         }
-        let is_ready =
-            |direction| probe::outlook(descriptor, direction).ok() == Some(Outlook::Ready);
+        let is_ready = |direction| {
+            descriptor.and_then(|it| probe::readiness(it, direction).ok()) == Some(Readiness::Ready)
+        };
         Ready::HANGUP
             | Ready::READ.when(is_ready(Direction::Read))
             | Ready::WRITE.when(is_ready(Direction::Write))
     }
 }
 
-/// Has `backend` watch the changes of a descriptor, and not the descriptor itself.
-fn add_edges(backend: &mut dyn Backend, watched: Registration) -> io::Result<Box<Edges>> {
-    let edges = Edges::of(watched)?;
-    backend.add(Registration {
-        key: watched.key,
-        descriptor: edges.descriptor(),
-        interest: Ready::READ,
-    })?;
-    Ok(Box::new(edges))
+/// Has `backend` watch the changes of a descriptor, and not the descriptor itself. The result has
+/// to go into the entry of `key`.
+fn add_edge_triggered(
+    backend: &mut dyn Backend,
+    key: Key,
+    watched: BorrowedDescriptor,
+    interest: Ready,
+) -> io::Result<Box<EdgeTriggered>> {
+    let poller = Box::new(EdgeTriggered::of(watched, interest)?);
+    // SAFETY: both callers put `poller` into the entry.
+    backend.add(unsafe { Registration::new(key, poller.descriptor(), Ready::READ) })?;
+    Ok(poller)
 }

@@ -2,13 +2,13 @@ use std::io::{ErrorKind, Write};
 use std::net::{TcpListener, TcpStream};
 use std::time::{Duration, Instant};
 
-use tidepoll_poll::RawDescriptor;
-use tidepoll_poll::selector::{Backend, MioBackend, Ownership, Ready, Selector, Token};
+use tidepoll_poll::selector::{Backend, MioBackend, Mode, Ready, Selector, Token};
+use tidepoll_sys::AsDescriptor;
 
 pub type Open = fn() -> Box<dyn Backend>;
 
 /// How long something that has to happen may take, on a machine that is busy.
-pub const PATIENCE: Duration = Duration::from_secs(10);
+pub const TIMEOUT: Duration = Duration::from_secs(10);
 /// How long something that must not happen is given the chance to.
 pub const QUIET: Duration = Duration::from_millis(50);
 
@@ -20,16 +20,6 @@ pub fn mio() -> Box<dyn Backend> {
 pub fn libuv() -> Box<dyn Backend> {
     use tidepoll_poll::selector::libuv::{Api, LibuvBackend};
     Box::new(LibuvBackend::private(Api::bundled().unwrap()).unwrap())
-}
-
-#[cfg(unix)]
-pub fn raw(source: &impl std::os::fd::AsRawFd) -> RawDescriptor {
-    source.as_raw_fd()
-}
-
-#[cfg(windows)]
-pub fn raw(source: &impl std::os::windows::io::AsRawSocket) -> RawDescriptor {
-    source.as_raw_socket()
 }
 
 /// Both ends of a TCP connection. They are blocking.
@@ -64,7 +54,7 @@ pub fn fill(mut sink: impl Write) {
 
 /// A selector, used the way that the event loop uses it.
 pub trait Exercised {
-    fn foreign(&mut self, descriptor: RawDescriptor, interest: Ready) -> Token;
+    fn foreign(&mut self, source: &impl AsDescriptor, interest: Ready) -> Token;
     /// Arms, if the registration needs that.
     fn want(&mut self, token: Token, directions: Ready);
     fn poll_once(&mut self, room: usize, timeout: Duration) -> Vec<(Token, u8)>;
@@ -75,8 +65,8 @@ pub trait Exercised {
 }
 
 impl Exercised for Selector {
-    fn foreign(&mut self, descriptor: RawDescriptor, interest: Ready) -> Token {
-        self.register(descriptor, interest, Ownership::Foreign)
+    fn foreign(&mut self, source: &impl AsDescriptor, interest: Ready) -> Token {
+        self.register(source.as_descriptor(), interest, Mode::NonBlocking)
             .unwrap()
     }
 
@@ -98,7 +88,7 @@ impl Exercised for Selector {
     #[track_caller]
     fn expect(&mut self, token: Token, ready: Ready) {
         let start = Instant::now();
-        while let Some(left) = PATIENCE.checked_sub(start.elapsed()) {
+        while let Some(left) = TIMEOUT.checked_sub(start.elapsed()) {
             let matches =
                 |&(it, bits): &(_, u8)| it == token && bits & ready.bits() == ready.bits();
             if self.poll_once(64, left).iter().any(matches) {

@@ -1,21 +1,22 @@
 //! Priority events (`POLLPRI`), on an epoll descriptor that any backend can watch.
 //!
-//! They are of two kinds. Urgent data and a GPIO value *stand* until the program has read them. A
-//! change of the mount table is *fleeting*: the kernel shows it to the first poll of the open file
+//! They are of two kinds. Urgent data and a GPIO value *persist* until the program has read them. A
+//! change of the mount table is *transient*: the kernel shows it to the first poll of the open file
 //! and to no other, and that poll may be the host's look at a nested epoll descriptor. But such a
-//! file is always readable, so its wake-up still leaves an edge for reading, which is taken for
+//! file is always readable, so its wake-up still leaves an event for reading, which is taken for
 //! the event.
 
 use std::io;
 use std::mem::{self, MaybeUninit};
-use std::os::fd::{AsRawFd, RawFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 use std::time::Duration;
 
 use mio::Interest;
 use mio::unix::SourceFd;
+use tidepoll_sys::fd::events_of;
 
+use super::Mode;
 use super::sys::Foreign;
-use crate::probe::linux::events_of;
 
 /// Whether this platform has priority events.
 pub const HAS_PRIORITY: bool = true;
@@ -24,37 +25,37 @@ pub struct Priority {
     poll: mio::Poll,
     batch: mio::Events,
     file: Foreign,
-    fleeting: bool,
+    transient: bool,
     /// There has been an event that a look at the file would not show as one.
     pending: bool,
 }
 
 impl Priority {
     /// Returns `None` for a file that has no notion of waiting, and so never has such an event.
-    pub fn open(original: RawFd, keep_mode: bool) -> io::Result<Option<Self>> {
-        // First, because each step below would use up a fleeting event. One that stands outlasts a
-        // second look.
+    pub fn open(original: BorrowedFd, mode: Mode) -> io::Result<Option<Self>> {
+        // First, because each step below would use up a transient event. One that persists outlasts
+        // a second look.
         let missed = shows_priority(original) && !shows_priority(original);
-        let Some(file) = Foreign::open(original, keep_mode)? else {
+        let Some(file) = Foreign::open(original, mode)? else {
             return Ok(None);
         };
-        let fleeting = has_fleeting_events(original);
-        let interest = match fleeting {
+        let transient = has_transient_events(original);
+        let interest = match transient {
             true => Interest::PRIORITY | Interest::READABLE,
             false => Interest::PRIORITY,
         };
         let poll = mio::Poll::new()?;
-        let source = &mut SourceFd(&file.descriptor());
+        let source = &mut SourceFd(&file.duplicate().unwrap_or(original).as_raw_fd());
         poll.registry().register(source, mio::Token(0), interest)?;
         let mut priority = Self {
             poll,
             batch: mio::Events::with_capacity(1),
             file,
-            fleeting,
+            transient,
             pending: missed,
         };
-        if fleeting {
-            // The first edge only says that the file is readable, unless it has the bit itself.
+        if transient {
+            // The first event only says that the file is readable, unless it has the bit itself.
             priority.fetch();
             let changed = priority.batch.iter().any(mio::event::Event::is_priority);
             priority.pending |= changed && !shows_priority(original);
@@ -63,8 +64,8 @@ impl Priority {
     }
 
     /// What is readable when [`take`](Self::take) may have something new.
-    pub fn descriptor(&self) -> RawFd {
-        self.poll.as_raw_fd()
+    pub fn descriptor(&self) -> BorrowedFd<'_> {
+        self.poll.registry().as_fd()
     }
 
     /// Notes what has happened, so that [`descriptor`](Self::descriptor) is no longer readable.
@@ -72,33 +73,33 @@ impl Priority {
         self.fetch();
         for event in &self.batch {
             // An error or a hang-up counts once, since no priority event may ever follow it.
-            let is_trouble = (event.is_error() || event.is_read_closed()) && !event.is_priority();
-            self.pending |= self.fleeting || is_trouble;
+            let is_error = (event.is_error() || event.is_read_closed()) && !event.is_priority();
+            self.pending |= self.transient || is_error;
         }
     }
 
-    /// Whether an event stands, or a fleeting one has come since the last call.
+    /// Whether an event persists, or a transient one has come since the last call.
     pub fn take(&mut self) -> bool {
         self.collect();
-        mem::take(&mut self.pending) || shows_priority(self.file.descriptor())
+        mem::take(&mut self.pending) || self.file.descriptor().is_some_and(shows_priority)
     }
 
     fn fetch(&mut self) {
-        // After a failure the edge is still there, and is reported again.
+        // After a failure the event is still there, and is reported again.
         let _ = self.poll.poll(&mut self.batch, Some(Duration::ZERO));
     }
 }
 
-fn shows_priority(fd: RawFd) -> bool {
+fn shows_priority(fd: BorrowedFd) -> bool {
     events_of(fd, libc::POLLPRI).is_ok_and(|events| events & libc::POLLPRI != 0)
 }
 
 /// The mount table, the swap list, sysctls and pressure triggers are on these two file systems.
-fn has_fleeting_events(fd: RawFd) -> bool {
+fn has_transient_events(fd: BorrowedFd) -> bool {
     let mut status = MaybeUninit::<libc::statfs>::zeroed();
     // SAFETY: the pointer is to a whole `statfs`, for which zeroes are valid if the call fails.
     let kind = unsafe {
-        libc::fstatfs(fd, status.as_mut_ptr());
+        libc::fstatfs(fd.as_raw_fd(), status.as_mut_ptr());
         status.assume_init().f_type
     };
     // The integer types differ from one C library and processor to the next.

@@ -1,11 +1,11 @@
 //! What sets macOS, FreeBSD and their kqueue apart.
 
 use std::io;
-use std::os::fd::{OwnedFd, RawFd};
+use std::os::fd::{BorrowedFd, OwnedFd, RawFd};
 
 use mio::Interest;
 
-/// A read stops short at urgent data, which mio's filters do not report, and no edge follows.
+/// A read stops short at urgent data, which mio's filters do not report, and no event follows.
 pub const SHORT_READ_DRAINS: bool = false;
 
 /// What to register for reading.
@@ -14,8 +14,8 @@ pub const READ: Interest = Interest::READABLE;
 /// Whether `descriptor` is a file, which has no notion of waiting.
 ///
 /// kqueue would accept one, but unlike `poll(2)` calls it unreadable at its end. It refuses the
-/// null device, which is therefore relayed, and which `select(2)` finds always ready.
-pub fn is_always_ready(_descriptor: RawFd, status: &libc::stat) -> io::Result<bool> {
+/// null device, which is therefore left to a thread, and which `select(2)` finds always ready.
+pub fn is_always_ready(_descriptor: BorrowedFd, status: &libc::stat) -> io::Result<bool> {
     Ok(matches!(
         status.st_mode & libc::S_IFMT,
         libc::S_IFREG | libc::S_IFDIR
@@ -29,24 +29,18 @@ pub fn is_watchable(status: &libc::stat) -> bool {
 }
 
 /// No portable call shows a process its own locks. Files, which have them, are never duplicated.
-pub fn is_locked(_descriptor: RawFd) -> bool {
+pub fn is_locked(_descriptor: BorrowedFd) -> bool {
     false
 }
 
 /// There is none, given [`is_locked`].
-pub fn anchor_if_locked(_descriptor: RawFd) -> io::Result<Option<OwnedFd>> {
+pub fn identify_if_locked(_descriptor: BorrowedFd) -> io::Result<Option<OwnedFd>> {
     Ok(None)
 }
 
-/// Never asked, given [`anchor_if_locked`].
-pub fn is_anchored(_descriptor: RawFd, _anchor: &OwnedFd) -> bool {
+/// Never asked, given [`identify_if_locked`].
+pub fn is_same_file(_number: RawFd, _identity: &OwnedFd) -> bool {
     false
-}
-
-/// Has `handler` run when the process exits.
-pub fn at_exit(handler: extern "C" fn()) {
-    // SAFETY: the call only stores the pointer. The C library sees to a handler that is unloaded.
-    unsafe { libc::atexit(handler) };
 }
 
 /// libuv needs nothing here but the kqueue, whose failure it reports.

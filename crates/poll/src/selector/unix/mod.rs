@@ -1,20 +1,20 @@
 //! The selector's Unix half.
 
-mod edge;
 mod foreign;
 #[cfg_attr(target_os = "linux", path = "epoll.rs")]
 #[cfg_attr(not(target_os = "linux"), path = "kqueue.rs")]
 mod kernel;
-mod lookout;
-mod relay;
+mod mio_backend;
+mod select_thread;
+mod waiter;
 
 use std::io;
-use std::os::fd::RawFd;
+use std::os::fd::BorrowedFd;
 
-pub use edge::MioBackend;
 pub use foreign::Foreign;
-pub use lookout::{Beacon, Lookout};
-pub use relay::Relay;
+pub use mio_backend::MioBackend;
+pub use select_thread::SelectThread;
+pub use waiter::{PollerHandle, Waiter};
 
 pub fn not_open() -> io::Error {
     io::Error::from_raw_os_error(libc::EBADF)
@@ -31,24 +31,14 @@ pub fn is_refusal(error: &io::Error) -> bool {
     refusals.contains(&error.raw_os_error().unwrap_or(0))
 }
 
+/// The poller of a libuv loop.
+///
 /// # Safety
 ///
-/// Nobody else may use or close `socket`.
-pub unsafe fn close(socket: RawFd) {
+/// `backend` has to be the `uv_backend_fd` of a loop that outlives the result.
+pub unsafe fn libuv_poller<'a>(backend: libc::c_int) -> Option<PollerHandle<'a>> {
     // SAFETY: up to the caller.
-    unsafe { libc::close(socket) };
-}
-
-fn check(result: libc::c_int) -> io::Result<libc::c_int> {
-    match result {
-        -1 => Err(io::Error::last_os_error()),
-        _ => Ok(result),
-    }
-}
-
-/// The beacon of a libuv loop, from its `uv_backend_fd`.
-pub fn libuv_beacon(backend: libc::c_int) -> Option<Beacon> {
-    Some(Beacon(backend))
+    (backend >= 0).then(|| PollerHandle(unsafe { BorrowedFd::borrow_raw(backend) }))
 }
 
 /// Fails where making or turning a new libuv loop would abort the process.
@@ -64,6 +54,6 @@ pub fn check_libuv_can_run() -> io::Result<()> {
 pub const LIBUV_HIDES_FAILED_CONNECT: bool = false;
 
 /// Never asked, given [`LIBUV_HIDES_FAILED_CONNECT`].
-pub fn connect_has_failed(_socket: RawFd) -> bool {
+pub fn connect_has_failed(_socket: BorrowedFd) -> bool {
     false
 }

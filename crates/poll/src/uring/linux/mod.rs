@@ -1,5 +1,6 @@
 //! One ring, shared by poll requests and operations.
 
+mod exit;
 mod operations;
 mod polls;
 mod ring;
@@ -7,15 +8,16 @@ mod ring;
 use std::io;
 use std::time::Duration;
 
+use tidepoll_sys::BorrowedDescriptor;
+
 use self::operations::Operations;
 use self::polls::Polls;
 use self::ring::{Request, Ring};
 use super::{Completer, Operation};
-use crate::RawDescriptor;
-use crate::selector::{Backend, Beacon, Capabilities, Events, Ready, Registration};
+use crate::selector::{Backend, Capabilities, Events, PollerHandle, Ready, Registration};
 
 /// How long a closing ring waits for its operations before it cancels them once more.
-const PATIENCE: Duration = Duration::from_millis(10);
+const CANCEL_TIMEOUT: Duration = Duration::from_millis(10);
 
 /// Sets up a ring, which only the calling thread may use. A kernel before 6.0 gives `EINVAL`.
 pub fn open() -> io::Result<Box<dyn Backend>> {
@@ -44,7 +46,7 @@ impl Uring {
                         self.operations.complete(number, completion.result)
                     }
                     Request::Cancel => self.operations.cancel_missed(&mut self.ring),
-                    Request::Reminder => self.operations.cancel_again(&mut self.ring),
+                    Request::CancelTimer => self.operations.cancel_again(&mut self.ring),
                 }
             }
             if !self.ring.refill()? {
@@ -61,10 +63,7 @@ impl Backend for Uring {
 
     fn add(&mut self, registration: Registration) -> io::Result<()> {
         // The ring would not look at the descriptor before the first wait.
-        // SAFETY: the command takes no argument.
-        if unsafe { libc::fcntl(registration.descriptor, libc::F_GETFD) } == -1 {
-            return Err(io::Error::last_os_error());
-        }
+        tidepoll_sys::fd::flags(registration.descriptor())?;
         self.polls.add(registration.key);
         Ok(())
     }
@@ -88,12 +87,12 @@ impl Backend for Uring {
     }
 
     fn flush(&mut self, _events: &mut Events) -> io::Result<()> {
-        // What completes at once stays in the completion queue, where the beacon shows it.
+        // What completes at once stays in the completion queue, which makes the ring readable.
         self.ring.submit()
     }
 
-    fn beacon(&self) -> Option<Beacon> {
-        Some(Beacon(self.ring.descriptor()))
+    fn poller(&self) -> Option<PollerHandle<'_>> {
+        Some(PollerHandle(self.ring.descriptor()))
     }
 
     fn completer(&mut self) -> Option<&mut dyn Completer> {
@@ -102,8 +101,9 @@ impl Backend for Uring {
 }
 
 impl Completer for Uring {
-    fn start(&mut self, descriptor: RawDescriptor, operation: Operation) -> u32 {
-        self.operations.start(&mut self.ring, descriptor, operation)
+    unsafe fn start(&mut self, descriptor: BorrowedDescriptor, operation: Operation) -> u32 {
+        // SAFETY: up to the caller.
+        unsafe { self.operations.start(&mut self.ring, descriptor, operation) }
     }
 
     fn cancel(&mut self, number: u32) -> io::Result<()> {
@@ -132,7 +132,7 @@ impl Drop for Uring {
             self.ring.cancel_all();
             let timeout = match self.operations.in_flight() {
                 0 => Duration::ZERO,
-                _ => PATIENCE,
+                _ => CANCEL_TIMEOUT,
             };
             let entered = self.ring.enter(Some(timeout));
             let reaped = self.reap(&mut Events::new());

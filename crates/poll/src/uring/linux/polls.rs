@@ -4,11 +4,12 @@
 //! needs no second one to confirm it. A multishot request could not promise that: it repeats the
 //! mask of each wake-up, and a socket's mask does not tell urgent data from any other.
 //!
-//! Writing takes a multishot request, which is canceled at its first report. The kernel adds
+//! Writing takes a multishot request, which is canceled at its first event. The kernel adds
 //! `POLLRDHUP` to every request, so on a full socket whose peer has stopped sending, a one-shot
 //! request would complete at once, every time.
 
 use std::io;
+use std::os::fd::AsRawFd;
 
 use io_uring::opcode::PollAdd;
 use io_uring::types::Fd;
@@ -54,7 +55,8 @@ impl Polls {
             if awaited.contains(direction) && slot.requests[side].is_none() {
                 let index = self.requests.insert((target.key, side)) as u32;
                 slot.requests[side] = Some(index);
-                let poll = PollAdd::new(Fd(target.descriptor), mask as u32).multi(side == WRITE);
+                let poll = PollAdd::new(Fd(target.descriptor().as_raw_fd()), mask as u32)
+                    .multi(side == WRITE);
                 // SAFETY: a poll request points to no memory.
                 unsafe { ring.push(Request::Poll(index), poll.build()) };
             }

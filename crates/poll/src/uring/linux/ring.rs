@@ -2,12 +2,14 @@
 
 use std::cell::Cell;
 use std::collections::VecDeque;
-use std::os::fd::{AsRawFd, RawFd};
+use std::os::fd::{AsRawFd, BorrowedFd};
 use std::time::{Duration, Instant};
 use std::{io, mem, thread};
 
 use io_uring::types::{CancelBuilder, SubmitArgs, Timespec};
 use io_uring::{EnterFlags, IoUring, cqueue, opcode, squeue};
+
+use super::exit;
 
 // Neither size is a limit. Small queues fit a small allowance of locked memory.
 const SUBMISSIONS: u32 = 256;
@@ -27,7 +29,7 @@ pub enum Request {
     Operation(u32),
     /// Only one that found nothing to cancel has a completion.
     Cancel,
-    Reminder,
+    CancelTimer,
 }
 
 impl Request {
@@ -36,7 +38,7 @@ impl Request {
             Self::Poll(index) => u64::from(index),
             Self::Operation(number) => 1 << 32 | u64::from(number),
             Self::Cancel => 2 << 32,
-            Self::Reminder => 3 << 32,
+            Self::CancelTimer => 3 << 32,
         }
     }
 
@@ -45,7 +47,7 @@ impl Request {
             0 => Self::Poll(bits as u32),
             1 => Self::Operation(bits as u32),
             2 => Self::Cancel,
-            _ => Self::Reminder,
+            _ => Self::CancelTimer,
         }
     }
 }
@@ -75,17 +77,21 @@ impl Ring {
         let mut wait_flags = EnterFlags::empty();
         // An idle server would otherwise show as a core that waits for the disk.
         wait_flags.set(EnterFlags::NO_IOWAIT, ring.params().is_feature_no_iowait());
-        Ok(Self {
+        let ring = Self {
             ring,
             queued: VecDeque::new(),
             precedes_close: false,
             wait_flags,
-        })
+        };
+        // SAFETY: `drop` removes it.
+        unsafe { exit::add(ring.descriptor()) };
+        Ok(ring)
     }
 
     /// It is readable while there are completions.
-    pub fn descriptor(&self) -> RawFd {
-        self.ring.as_raw_fd()
+    pub fn descriptor(&self) -> BorrowedFd<'_> {
+        // SAFETY: `ring` keeps it open.
+        unsafe { BorrowedFd::borrow_raw(self.ring.as_raw_fd()) }
     }
 
     /// # Safety
@@ -204,6 +210,7 @@ impl Ring {
 
 impl Drop for Ring {
     fn drop(&mut self) {
+        exit::remove(self.descriptor());
         LAST_CLOSED.set(Some(Instant::now()));
     }
 }

@@ -1,0 +1,51 @@
+//! One Winsock call each, on a socket that the caller owns.
+
+use std::io::{self, Read};
+use std::net::{Ipv4Addr, TcpListener, TcpStream};
+use std::os::windows::io::{BorrowedSocket, OwnedSocket};
+
+use socket2::SockRef;
+
+use crate::socket;
+pub use crate::socket::close;
+
+/// Makes a socket pair, since Windows cannot poll its own pipes.
+pub fn pipe() -> io::Result<[OwnedSocket; 2]> {
+    socket_pair()
+}
+
+/// Makes two connected, non-blocking stream sockets.
+pub fn socket_pair() -> io::Result<[OwnedSocket; 2]> {
+    Ok(stream_pair()?.map(OwnedSocket::from))
+}
+
+/// Winsock has no `socketpair`, so this is a TCP connection over loopback.
+pub fn stream_pair() -> io::Result<[TcpStream; 2]> {
+    let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?;
+    let connected = TcpStream::connect(listener.local_addr()?)?;
+    let ours = connected.local_addr()?;
+    // Another process may have reached the port first. Our own connection is queued behind it.
+    let accepted = loop {
+        let (stream, peer) = listener.accept()?;
+        if peer == ours {
+            break stream;
+        }
+    };
+    // Wine makes an accepted socket inheritable, whatever its listener is.
+    SockRef::from(&accepted).set_no_inherit(true)?;
+    for stream in [&accepted, &connected] {
+        stream.set_nodelay(true)?;
+        stream.set_nonblocking(true)?;
+    }
+    Ok([accepted, connected])
+}
+
+/// Reads once. A count of 0 is the end of the stream.
+pub fn read(socket: BorrowedSocket, buffer: &mut [u8]) -> io::Result<usize> {
+    (&*SockRef::from(&socket)).read(buffer)
+}
+
+/// Writes once.
+pub fn write(socket: BorrowedSocket, bytes: &[u8]) -> io::Result<usize> {
+    socket::send(&SockRef::from(&socket), bytes)
+}
