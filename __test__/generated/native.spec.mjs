@@ -8,7 +8,7 @@ import { check } from './check.mjs';
 const addon = createRequire(import.meta.url)('#addon');
 
 /** These take no argument. `provokePanic` has a test of its own. */
-const WITHOUT_ARGUMENTS = ['constructor', 'hasBundledLibuv', 'hasBell', 'provokePanic'];
+const WITHOUT_ARGUMENTS = ['constructor', 'hasBundledLibuv', 'hasWaker', 'provokePanic'];
 
 test('a probe answers for a descriptor, and refuses anything else', (t) => {
   const ends = socketPair();

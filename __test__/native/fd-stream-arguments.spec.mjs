@@ -42,10 +42,10 @@ test('a stream closes what it has adopted, and not what it has borrowed', (t) =>
   t.throws(() => read(near, Buffer.alloc(1)), { message: /EBADF|ENOTSOCK/ });
 });
 
-test("a port's control and an errand survive any calls in any order", (t) => {
-  const [control, errand] = [new addon.PortControl(), new addon.Errand()];
+test("a port's control and an task survive any calls in any order", (t) => {
+  const [control, task] = [new addon.PortControl(), new addon.BlockingTask()];
   const stream = new addon.FdStream();
-  t.teardown(() => errand.close());
+  t.teardown(() => task.close());
   const number = fc.oneof(fc.nat(9), fc.double());
   const numbers = { baudRate: number, dataBits: number, parity: number, stopBits: number };
   const flags = { rtsCts: true, xon: false, xoff: false, xany: false };
@@ -55,9 +55,11 @@ test("a port's control and an errand survive any calls in any order", (t) => {
     ...['take', 'openStream', 'lock', 'unsent', 'configure', 'baudRate', 'set', 'status']
       .concat('drain', 'discard', 'close')
       .map((name) => (first, rest) => control[name](first, ...rest)),
-    ...['listPorts', 'bell', 'outcome', 'ports', 'close'].map((name) => () => errand[name]()),
+    ...['listPorts', 'waitDescriptor', 'outcome', 'ports', 'close'].map(
+      (name) => () => task[name](),
+    ),
     // A string could name a device of this machine.
-    (first) => errand.openPort(typeof first === 'string' ? '' : first),
+    (first) => task.openPort(typeof first === 'string' ? '' : first),
   );
   const survives = (call, first, rest) => {
     try {
@@ -68,6 +70,6 @@ test("a port's control and an errand survive any calls in any order", (t) => {
       return error.code !== 'GenericFailure';
     }
   };
-  const first = fc.oneof(fc.constant(errand), argument);
+  const first = fc.oneof(fc.constant(task), argument);
   return check(t, 300, fc.property(calls, first, fc.array(argument, { maxLength: 4 }), survives));
 });

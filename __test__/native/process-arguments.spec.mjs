@@ -28,7 +28,12 @@ test('spawn refuses a command that it cannot pass on', (t) => {
 test('a child that was not started has no process to act on, and checks its numbers', (t) => {
   const child = new addon.ChildProcess();
   t.true(child.spawn(COMMAND) < 0);
-  for (const status of [child.bell(), child.reap(), child.signal(0, true), child.resize(1, 1)]) {
+  for (const status of [
+    child.waitDescriptor(),
+    child.reap(),
+    child.signal(0, true),
+    child.resize(1, 1),
+  ]) {
     t.true(status < 0);
   }
   t.is(child.takeStream(1), null);

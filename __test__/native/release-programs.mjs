@@ -128,12 +128,12 @@ const programs = {
       const child = new addon.ChildProcess();
       const command = { program: '/bin/sleep', args: ['60'], env: [], routes: [0, 0, 0], terminal };
       const pid = checked(child.spawn(command));
-      watch(child.bell());
+      watch(child.waitDescriptor());
       kept.push(child, child.takeStream(1));
       return pid;
     });
 
-    const [opening, unclaimed] = [new addon.Errand(), new addon.Errand()];
+    const [opening, unclaimed] = [new addon.BlockingTask(), new addon.BlockingTask()];
     const [control, port] = [new addon.PortControl(), new addon.FdStream()];
     checked(opening.openPort('/dev/ptmx'));
     while (opening.outcome() === null) await sleep(1);

@@ -8,19 +8,15 @@ import { close, socketPair } from 'tidepoll/os';
 
 const addon = createRequire(import.meta.url)('#addon');
 // Some calls are made by others, which take no argument.
-const { socketEachReceiver, socketReceiver, socketSender, socketSendQueue, ...direct } = addon;
+const { socketReceiver, socketSender, ...direct } = addon;
 const calls = {
   ...direct,
   socketReceive: socketReceiver(),
-  socketReceiveEach(descriptors, ...buffers) {
-    const all = Array.isArray(descriptors) && descriptors.every(Number.isInteger);
-    socketEachReceiver()(all ? Int32Array.from(descriptors) : descriptors, ...buffers);
-  },
   socketSend: socketSender(),
-  socketSendQueued(descriptor, bytes, length, counts) {
-    const { add, flush } = socketSendQueue();
-    add(descriptor, bytes, length);
-    flush(counts);
+  socketSendEach(descriptors, ...rest) {
+    const all = Array.isArray(descriptors) && descriptors.every(Number.isInteger);
+    const table = all ? Int32Array.from(descriptors.flatMap((each) => [each, 1])) : descriptors;
+    direct.socketSendEach(table, ...rest);
   },
 };
 
@@ -107,11 +103,10 @@ const SIGNATURES = {
   socketReceive: [descriptor, bytes],
   socketReceiveBatch: [descriptor, bytes, number, sizes, bytes],
   socketReceiveDescriptors: [descriptor, bytes, number],
-  socketReceiveEach: [descriptors, bytes, bytes],
   socketSend: [descriptor, bytes],
   socketSendBatch: [descriptor, bytes, number, sizes, bytes, number, number],
   socketSendDescriptors: [descriptor, bytes, mostly(array(Float64Array))],
-  socketSendQueued: [descriptor, bytes, number, mostly(array(Int32Array))],
+  socketSendEach: [descriptors, bytes, number],
   socketSendVectored: [descriptor, mostly(fc.array(bytes, { maxLength: 4 }))],
   socketSetMembership: [descriptor, name, flag, number],
   socketSetMulticastInterface: [descriptor, fc.oneof(name, number)],
@@ -180,27 +175,16 @@ test('a batch whose arrays overlap is refused', (t) => {
   });
 });
 
-test('reads of many streams move no bytes if one argument is wrong', (t) => {
+test('writes to many streams move no bytes if one argument is wrong', (t) => {
   const [own, peer] = ownPair(t);
-  const buffer = Buffer.alloc(4);
-  calls.socketSend(peer, Buffer.from('kept'));
-  t.throws(() => calls.socketReceiveEach([own, -1], buffer, buffer), { message: /descriptor/ });
-  t.throws(() => calls.socketReceiveEach([own, own], buffer, 'x'), { code: 'InvalidArg' });
-  t.throws(() => calls.socketReceiveEach([own], buffer, buffer), { message: /number of buffers/ });
-  const tooMany = [Array(257).fill(own), ...Array(257).fill(buffer)];
-  t.throws(() => calls.socketReceiveEach(...tooMany), { message: /number of buffers/ });
-  t.deepEqual(buffer, Buffer.alloc(4));
-});
+  const bytes = Buffer.from('abcde');
+  const send = (count, ...table) => direct.socketSendEach(Int32Array.from(table), bytes, count);
+  t.throws(() => send(2, own, 2, -1, 3), { message: /descriptor/ });
+  t.throws(() => send(2, own, 2, own, 4), { message: /length/ });
+  t.throws(() => send(2, own, 2), { message: /count/ });
+  t.is(calls.socketReceive(peer, Buffer.alloc(1)), -65536);
 
-test('a queue of writes keeps them while their counts have no room, and makes each once', (t) => {
-  const [own] = ownPair(t);
-  const { add, flush } = socketSendQueue();
-  add(own, Buffer.from('abc'), 2);
-  add(own, Buffer.from('defg'), 3);
-  t.throws(() => flush(new Int32Array(1)), { message: /no room/ });
-  const counts = new Int32Array(2);
-  flush(counts);
-  t.deepEqual([...counts], [2, 3]);
-  flush(counts.fill(0));
-  t.deepEqual([...counts], [0, 0]);
+  const table = Int32Array.of(own, 2, own, 3);
+  direct.socketSendEach(table, bytes, 2);
+  t.deepEqual([...table], [2, 2, 3, 3]);
 });

@@ -10,17 +10,17 @@ const onWindows = (title, body) =>
 
 const CALLS = ['take', 'accept', 'read', 'write', 'flush', 'drain', 'hangUp', 'claim', 'release'];
 
-onWindows('a WindowsHub answers any arguments with a number or a refusal', (t) => {
+onWindows('a WindowsDriver answers any arguments with a number or a refusal', (t) => {
   const anything = fc.anything({ withBigInt: true, withTypedArray: true });
   const value = fc.oneof(fc.nat(5), fc.uint8Array(), anything);
-  const hub = new addon.WindowsHub();
-  t.teardown(() => hub.close());
-  t.true(hub.open() > 0);
+  const driver = new addon.WindowsDriver();
+  t.teardown(() => driver.close());
+  t.true(driver.open() > 0);
   const name = String.raw`\\.\pipe\tidepoll-arguments-${process.pid}`;
-  t.true(hub.listen(name, 2) > 0 && hub.connect(name) > 0);
+  t.true(driver.listen(name, 2) > 0 && driver.connect(name) > 0);
   const property = fc.property(fc.constantFrom(...CALLS), value, value, (call, first, second) => {
     try {
-      return Number.isInteger(hub[call](first, second));
+      return Number.isInteger(driver[call](first, second));
     } catch (error) {
       // A panic has the code GenericFailure.
       return /^InvalidArg$|Expected$/.test(error.code);
@@ -29,12 +29,12 @@ onWindows('a WindowsHub answers any arguments with a number or a refusal', (t) =
   fc.assert(property, { numRuns: 500 });
 
   for (const handle of [-1, 0.5, 2 ** 32, Number.NaN]) {
-    t.throws(() => hub.wait(handle), { code: 'InvalidArg' });
+    t.throws(() => driver.wait(handle), { code: 'InvalidArg' });
   }
-  t.throws(() => hub.listen(`${name}\0x`, 1), { code: 'InvalidArg' });
-  t.throws(() => hub.listen(name, 256), { code: 'InvalidArg' });
-  hub.close();
-  const closed = hub.connect(name);
+  t.throws(() => driver.listen(`${name}\0x`, 1), { code: 'InvalidArg' });
+  t.throws(() => driver.listen(name, 256), { code: 'InvalidArg' });
+  driver.close();
+  const closed = driver.connect(name);
   t.true(closed < 0 && closed !== NATIVE_WOULD_BLOCK);
 });
 

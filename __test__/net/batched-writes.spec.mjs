@@ -145,21 +145,29 @@ crowdScenario('a reply from a detached buffer fails alone', function* (t, gather
   t.deepEqual(yield* IO.parTraverse(members, ({ client }) => readText(client)), ['A', '', 'C']);
 });
 
-crowdScenario(
-  'replies do not wait for slow handlers',
-  function* (t, gather) {
-    const { members, wake } = yield* gather(4, function* (socket) {
-      yield* readOnce(socket);
-      const before = arrivals(members).filter(Boolean);
-      t.context.clock.time += 0.6;
-      yield* socket.write('re');
-      return before.length;
-    });
-    yield* wake();
-    t.deepEqual(yield* resultsOf(members), [0, 0, 2, 1]);
-  },
-  EXACT,
-);
+for (const costs of [Array(6).fill(0.6), [0, 0, 0, 0, 0, 5, 5, 5], [5, 0, 0, 5, 0, 5]]) {
+  crowdScenario(
+    `no reply is held for more than 1 ms and one handler, when they take ${costs} ms`,
+    function* (t, gather) {
+      const { clock } = t.context;
+      const held = new Map();
+      const { members, wake } = yield* gather(costs.length, function* (socket, index) {
+        yield* readOnce(socket);
+        for (const [client, since] of held) {
+          if (arrived(client)) held.delete(client);
+          else t.true(clock.time - since <= 1, `held for ${clock.time - since} ms`);
+        }
+        clock.time += costs[index];
+        held.set(members[index].client, clock.time);
+        yield* socket.write('re');
+      });
+      yield* wake();
+      t.deepEqual(yield* resultsOf(members), Array(costs.length).fill(undefined));
+      for (const client of held.keys()) t.is(arrived(client), 're');
+    },
+    EXACT,
+  );
+}
 
 crowdScenario(
   'a lone reply, and a write that is no reply, are made at once',
@@ -238,7 +246,7 @@ crowdScenario(
   function* (t, gather) {
     let order = '';
     const members = yield* pipelined(gather, (line) => {
-      if (order.length === PIPELINERS - 1) t.context.clock.time += 0.5;
+      if (order.length === PIPELINERS - 1) t.context.clock.time += 0.7;
       order += line;
     });
     yield* resultsOf(members);

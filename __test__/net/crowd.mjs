@@ -8,7 +8,7 @@ import { read, WOULD_BLOCK, write } from 'tidepoll/os';
 import { testOnEachSystem } from '../support/systems.mjs';
 import { isLinux, isWine, LOOPBACK, scoped } from './support.mjs';
 
-const TICK = 0.05;
+const TICK = 0.005;
 
 /**
  * As `scenario`, and the body also gets `gather`. So that a slow machine batches as a fast one does,

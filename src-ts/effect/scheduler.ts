@@ -24,6 +24,8 @@ export interface Callback {
   /** The link of the loop's queue. */
   nextCallback: Callback | undefined;
   run(): void;
+  /** Called in place of `run` if the process exits first, after a held write. It calls no listener. */
+  beforeExit?(): void;
 }
 
 /** @internal What fibers and operations need from their event loop. */
@@ -45,6 +47,8 @@ export interface Scheduler {
   scheduleCallback(callback: Callback): void;
   /** Has `writes` flushed before the turn ends. */
   scheduleFlush(writes: { flush(): void }): void;
+  /** Sends what would be in the kernel by now, had no write been held. */
+  beforeExit(): void;
   startTimer(milliseconds: number, target: { wake(): void }): Timer;
   poller<P>(key: PollerKey<P>): P | undefined;
   /** Has `close` called at the shutdown, once the fibers have ended and before the poller goes. */

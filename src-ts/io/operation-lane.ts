@@ -19,7 +19,7 @@ import type { Scheduler } from '../effect/scheduler.js';
 import type { Waiter } from '../effect/wait-list.js';
 import { Completion } from './completion.js';
 import { Lane, type Source, WaitEnd } from './lane.js';
-import { AGAIN, type Operation, type Unfinished, WAIT } from './operation.js';
+import { AGAIN, type Operation, type Reply, type Unfinished, WAIT } from './operation.js';
 import type { BatchedRead, ReadBatch } from './read-batch.js';
 import type { HeldWrite, WriteQueue } from './write-queue.js';
 
@@ -38,6 +38,7 @@ export interface OperationSource extends Source {
   /** Only a selector has these. */
   readonly readBatch?: ReadBatch;
   readonly writeQueue?: WriteQueue;
+  readonly fd?: number;
   /** Whether its writes may be held. */
   readonly isStreamSocket?: boolean;
   /** Whether a short read proves that the descriptor is empty. */
@@ -85,9 +86,8 @@ export class OperationLane
     const { writeQueue } = this.source;
     if (writeQueue?.replier === fiber.id && this.direction === 'write') {
       writeQueue.replier = 0;
-      const copy = this.copyToHold(operation);
-      if (copy !== undefined) {
-        this.hold(copy, fiber);
+      if ('copyTo' in operation && this.queueTakes(operation as Reply)) {
+        this.hold(operation as Reply, fiber);
         return this.cede(fiber);
       }
     }
@@ -147,20 +147,16 @@ export class OperationLane
     if (this.conclude()) completion.wake();
   }
 
-  /**
-   * If the write queue would hold `reply`, this gives it with a copy of its bytes. The handlers that
-   * run before the flush may reuse a buffer.
-   */
-  copyToHold<A>(reply: Operation<A>): Operation<A> | undefined {
+  /** Whether the write queue has taken the bytes of `reply`. If so, `submitHeld` has to follow. */
+  queueTakes(reply: Reply): boolean {
     const { writeQueue, isStreamSocket, released } = this.source;
-    if (!writeQueue?.isOpen || !isStreamSocket || released || this.busy) return undefined;
-    return reply.copyIf(writeQueue);
+    if (!writeQueue?.isOpen || !isStreamSocket || released || this.busy) return false;
+    return writeQueue.admits(reply.length) && reply.copyTo(writeQueue);
   }
 
-  /** As `submit`, for what `copyToHold` has just given. */
-  submitHeld<A>(copy: Operation<A>, completion: Completion<A>): void {
-    completion.start(this, copy);
-    this.hold(copy, completion);
+  submitHeld(reply: Reply, completion: Completion<void>): void {
+    completion.start(this, reply);
+    this.hold(reply, completion);
   }
 
   /** Goes on after `completion.wake()`. That may have been for an operation that it has canceled. */
@@ -204,8 +200,19 @@ export class OperationLane
     else this.attempt();
   }
 
-  attemptHeld(): void {
-    this.attempt();
+  flushed(status: number, rest: Uint8Array | undefined): void {
+    this.beginAttempt();
+    this.stage = Stage.Gave;
+    try {
+      if (rest !== undefined) {
+        this.operation = (this.operation as Reply).remainder(status, rest);
+        // Only "would block" promises an event. A short write can have another cause.
+        this.outcome = status < 0 ? WAIT : AGAIN;
+      }
+    } catch (error) {
+      this.stage = Stage.Threw;
+      this.outcome = error;
+    }
     // A fiber is in the run queue already.
     if (this.holder instanceof Completion) this.holder.wake();
   }
@@ -301,10 +308,11 @@ export class OperationLane
     batch.add(this);
   }
 
-  private hold(copy: Operation<unknown>, holder: Waiter): void {
-    this.begin(holder, copy);
+  private hold(reply: Reply, holder: Waiter): void {
+    const { writeQueue, fd, scheduler } = this.source;
+    this.begin(holder, reply);
     this.stage = Stage.Held;
-    this.source.writeQueue?.add(this, this.source.scheduler);
+    writeQueue?.add(this, fd as number, reply.length, scheduler);
   }
 
   private attemptQueued(): void {

@@ -35,11 +35,15 @@ export abstract class Operation<A> {
   get batches(): boolean {
     return true;
   }
+}
 
-  /** If it is a write that `queue` admits: the same write, with a copy of its bytes. */
-  copyIf(_queue: { admits(length: number): boolean }): Operation<A> | undefined {
-    return undefined;
-  }
+/** A write that the write queue can make in its place. */
+export interface Reply extends Operation<void> {
+  readonly length: number;
+  /** Appends its bytes to `queue`, or returns false if they have vanished. */
+  copyTo(queue: { append(bytes: Uint8Array, length: number): void }): boolean;
+  /** After the queue's call gave `status`, and left `rest`: the write of that, or it throws the failure. */
+  remainder(status: number, rest: Uint8Array): Operation<void>;
 }
 
 class Attempts<A> extends Operation<A> {

@@ -39,7 +39,7 @@ export const enum Family {
 }
 
 /**
- * The size of an address as the addon takes it. `crates/poll/src/socket/address.rs` has the layout.
+ * The size of an address as the addon takes it. `crates/sys/src/socket/address.rs` has the layout.
  *
  * @internal
  */

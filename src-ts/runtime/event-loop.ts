@@ -160,6 +160,11 @@ export class EventLoop implements Scheduler {
     heldWrites.flush();
   }
 
+  beforeExit(): void {
+    this.flush();
+    this.callbacks.beforeExit();
+  }
+
   close(): void {
     this.closed = true;
     if (this.tracing) countTracingRuntime(-1);

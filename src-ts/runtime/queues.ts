@@ -43,6 +43,10 @@ export class CallbackQueue {
     this.size++;
   }
 
+  beforeExit(): void {
+    for (let each = this.first; each !== undefined; each = each.nextCallback) each.beforeExit?.();
+  }
+
   /** Runs those that are due now. Later ones, and those behind one that throws, stay in the queue. */
   run(): void {
     for (let left = this.size; left > 0 && this.first !== undefined; left--) {

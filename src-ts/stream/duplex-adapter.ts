@@ -2,7 +2,6 @@ import { Duplex } from 'node:stream';
 import { type AsyncContext, captureContext, NO_CONTEXT } from '../effect/async-context.js';
 import { Completion } from '../io/completion.js';
 import { type Operation, WAIT } from '../io/operation.js';
-import { type Unsent, unsent } from '../io/write-queue.js';
 import { emitData, queuedWrites } from '../node-internals.js';
 import type { ByteStream } from './byte-stream.js';
 import { IdleTimer } from './idle-timer.js';
@@ -50,10 +49,12 @@ function flowsFreely(stream: Duplex): boolean {
 }
 
 /** A write or an end that the Node stream has not been told the outcome of. */
-class PendingWrite extends Completion<void> implements Unsent {
+class PendingWrite extends Completion<void> {
   private readonly context = captureContext();
   /** How far it had come when the idle timer last looked. */
   moved = 0;
+  /** Whether it is or was held, and the writes that queue behind it in the Node stream are unsent. */
+  holdsBack = false;
 
   constructor(
     private readonly adapter: DuplexAdapter,
@@ -74,7 +75,7 @@ class PendingWrite extends Completion<void> implements Unsent {
     this.context.runInAsyncScope(this.done, undefined, error);
   }
 
-  flush(): void {
+  beforeExit(): void {
     this.adapter.flushHeld();
   }
 }
@@ -178,7 +179,6 @@ export abstract class DuplexAdapter extends Completion<unknown> {
   writeEnded(write: PendingWrite, error: Error | undefined): void {
     if (write !== this.pending) return;
     this.pending = undefined;
-    unsent.delete(write);
     this.touch();
     write.answer(error && this.shaped(error));
   }
@@ -186,7 +186,8 @@ export abstract class DuplexAdapter extends Completion<unknown> {
   /** Before a close or an exit: sends what would have gone by now if no reply had been held. */
   flushHeld(): void {
     const { pending, stream } = this;
-    if (pending === undefined || !unsent.delete(pending)) return;
+    if (!pending?.holdsBack) return;
+    pending.holdsBack = false;
     const { transport, registration } = this.bytes as ByteStream;
     registration.writes.flush();
     if (!registration.writes.hasSucceeded(pending) || stream.writableCorked > 0) return;
@@ -260,11 +261,10 @@ export abstract class DuplexAdapter extends Completion<unknown> {
 
   private hold(write: Write, done: Done): boolean {
     const lane = (this.bytes as ByteStream).registration.writes;
-    const copy = lane.copyToHold(write);
-    if (copy === undefined) return false;
+    if (!lane.queueTakes(write)) return false;
     this.pending = new PendingWrite(this, done);
-    lane.submitHeld(copy, this.pending);
-    unsent.add(this.pending);
+    this.pending.holdsBack = true;
+    lane.submitHeld(write, this.pending);
     return true;
   }
 

@@ -45,11 +45,11 @@ export class SplitRegistration implements Registration {
 export function openFdRegistration(transport: FdTransport, interest: Interest): IO<Registration> {
   return IO.defer(() => {
     const [first, second] = waitDescriptors(transport, interest);
-    if (!transport.native.hasBell()) return openRegistration(first, interest);
+    if (!transport.native.hasWaker()) return openRegistration(first, interest);
     return openRegistration(first, READS).flatMap((one) =>
       (second === first ? IO.pure(one) : openRegistration(second, READS))
         .onError(() => one.release(nothing))
-        .map((other) => ofBells(interest, one, other)),
+        .map((other) => ofWakers(interest, one, other)),
     );
   });
 }
@@ -61,10 +61,10 @@ export function openFdRegistrationNow(
   interest: Interest,
 ): Registration {
   const [first, second] = waitDescriptors(transport, interest);
-  if (!transport.native.hasBell()) return openRegistrationNow(runtimeHandle, first, interest);
+  if (!transport.native.hasWaker()) return openRegistrationNow(runtimeHandle, first, interest);
   const one = openRegistrationNow(runtimeHandle, first, READS);
   try {
-    return ofBells(
+    return ofWakers(
       interest,
       one,
       second === first ? one : openRegistrationNow(runtimeHandle, second, READS),
@@ -86,14 +86,14 @@ export function transientFdRegistration(
   const withdraw = IO.delay(() => registration.reads.busy || native.withdraw());
   const registration: Registration = new PolledRegistration(subject, home, (direction, attempt) => {
     const fd = waitDescriptor(transport, direction);
-    const waiting = pollOnce(fd, native.hasBell() ? 'read' : direction, attempt);
+    const waiting = pollOnce(fd, native.hasWaker() ? 'read' : direction, attempt);
     return direction === 'read' ? waiting.onCancel(withdraw) : waiting;
   });
   return registration;
 }
 
-/** A bell signals a possible write, too, by becoming readable. */
-function ofBells(
+/** A waker signals a possible write, too, by becoming readable. */
+function ofWakers(
   { reads, writes }: Interest,
   first: Registration,
   second: Registration,

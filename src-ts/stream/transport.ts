@@ -21,6 +21,9 @@ export interface Transport {
   /** Takes the start of up to 1,024 `parts`. Without it, they are joined for `write`. */
   writev?(parts: readonly Uint8Array[]): number;
 
+  /** Takes note of the `status` of a call that the write queue has made, and returns it. */
+  noting?(status: number): number;
+
   /** Gives 0 once the system has all that `write` has taken. */
   flush?(): number;
 

@@ -1,7 +1,7 @@
 /** The ways to write a byte stream. Each ends only when the system has all of its bytes. */
 import { bytesVanished, checkInteger, toBytes } from '../checks.js';
 import { invalidArgument } from '../errors.js';
-import { AGAIN, Operation, type Unfinished, waitOrFail } from '../io/operation.js';
+import { AGAIN, Operation, type Reply, type Unfinished, waitOrFail } from '../io/operation.js';
 import type { Transport } from './transport.js';
 
 /** The most buffers that one vectored write takes (`IOV_MAX`). */
@@ -10,8 +10,10 @@ const MAX_BUFFERS = 1024;
 /** A file never says that it would block, so an attempt that has moved this much lets others run. */
 export const MAX_STRIDE = 256 * 1024;
 
+type Queue = Parameters<Reply['copyTo']>[0];
+
 /** Writes `length` bytes in all. `moved` tells how far it has come. */
-export abstract class Write extends Operation<void> {
+export abstract class Write extends Operation<void> implements Reply {
   /** How much one attempt may move. */
   stride = MAX_STRIDE;
 
@@ -42,15 +44,13 @@ export abstract class Write extends Operation<void> {
     return undefined;
   }
 
-  override copyIf(queue: { admits(length: number): boolean }): Write | undefined {
-    const bytes = queue.admits(this.length) ? this.copyBytes() : undefined;
-    // Bytes that have vanished fail the write at its attempt.
-    return bytes?.length === this.length
-      ? new WriteBytes(this.transport, bytes, this.length)
-      : undefined;
-  }
+  abstract copyTo(queue: Queue): boolean;
 
-  protected abstract copyBytes(): Uint8Array | undefined;
+  remainder(status: number, rest: Uint8Array): Write {
+    const { transport } = this;
+    if (status < 0) waitOrFail(transport.noting?.(status) ?? status, 'write', transport.name);
+    return new WriteBytes(transport, rest, rest.length);
+  }
 
   /** One call, for the bytes from `moved` on. */
   protected abstract send(): number;
@@ -66,14 +66,10 @@ export class WriteBytes extends Write {
     super(transport, length);
   }
 
-  protected copyBytes(): Uint8Array | undefined {
-    const { bytes, length } = this;
-    if (bytes.length < length) return undefined;
-    const copy = Buffer.allocUnsafe(length);
-    copy.set(
-      bytes.length === length ? bytes : new Uint8Array(bytes.buffer, bytes.byteOffset, length),
-    );
-    return copy;
+  copyTo(queue: Queue): boolean {
+    if (this.bytes.length < this.length) return false;
+    queue.append(this.bytes, this.length);
+    return true;
   }
 
   protected send(): number {
@@ -100,8 +96,11 @@ class WriteParts extends Write {
     this.lengths = parts.map((part) => part.length);
   }
 
-  protected copyBytes(): Uint8Array | undefined {
-    return this.parts.some((part) => part.length === 0) ? undefined : Buffer.concat(this.parts);
+  copyTo(queue: Queue): boolean {
+    const { parts, lengths } = this;
+    if (parts.some((part, index) => part.length !== lengths[index])) return false;
+    for (const part of parts) queue.append(part, part.length);
+    return true;
   }
 
   protected send(): number {

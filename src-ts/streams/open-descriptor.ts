@@ -32,7 +32,8 @@ export function openOnDescriptor(
     const registration = openFdRegistrationNow(runtimeHandle, transport, interest);
     const letGo = (): void => {
       borrowed.close();
-      if (closesIt) close(fd);
+      // As in libuv, or the next file to be opened would become a standard stream.
+      if (closesIt && fd > 2) close(fd);
     };
     return {
       stream: new ByteStream(transport, registration),

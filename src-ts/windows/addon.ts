@@ -26,7 +26,7 @@ export interface NativeIocpDriver {
 }
 
 interface WindowsAddon {
-  WindowsHub: new () => NativeIocpDriver;
+  WindowsDriver: new () => NativeIocpDriver;
   windowsFileIndex(path: string): string | number;
 }
 

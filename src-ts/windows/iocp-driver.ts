@@ -1,6 +1,6 @@
 /**
  * Named pipes and handles cannot be polled. The addon waits for them, and tells of them through one
- * socket for each runtime, the bell, which any polling system can watch.
+ * socket for each runtime, the waker, which any polling system can watch.
  */
 import { NO_CONTEXT } from '../effect/async-context.js';
 import { RunningFiber } from '../effect/fiber.js';
@@ -26,15 +26,15 @@ export interface IocpMember {
 const drivers = new WeakMap<Scheduler, IocpDriver>();
 const keys = new Uint32Array(256);
 
-/** The members of one runtime. A fiber listens to the bell for as long as one of them is awaited. */
+/** The members of one runtime. A fiber listens to the waker for as long as one of them is awaited. */
 export class IocpDriver {
-  readonly native: NativeIocpDriver = new (windowsAddon().WindowsHub)();
+  readonly native: NativeIocpDriver = new (windowsAddon().WindowsDriver)();
   readonly runtimeHandle: RuntimeHandle;
-  private readonly bell: number;
+  private readonly waker: number;
   /** By the addon's key. */
   private readonly byKey = new Map<number, IocpMember>();
   private readonly members = new Set<IocpMember>();
-  /** The bell's, while there are members. */
+  /** The waker's, while there are members. */
   private registration: Registration | undefined = undefined;
   private listening: RunningFiber | undefined = undefined;
   private waits = 0;
@@ -49,8 +49,8 @@ export class IocpDriver {
 
   private constructor(scheduler: Scheduler) {
     this.runtimeHandle = { scheduler, blocksHost: false };
-    this.bell = this.native.open();
-    if (this.bell < 0) throw systemError(this.bell, 'socket');
+    this.waker = this.native.open();
+    if (this.waker < 0) throw systemError(this.waker, 'socket');
     scheduler.atClose(() => {
       for (const member of this.members) member.shutDown();
       this.native.close();
@@ -58,7 +58,7 @@ export class IocpDriver {
   }
 
   join(member: IocpMember): void {
-    this.registration ??= openRegistrationNow(this.runtimeHandle, this.bell, { reads: true });
+    this.registration ??= openRegistrationNow(this.runtimeHandle, this.waker, { reads: true });
     this.members.add(member);
   }
 

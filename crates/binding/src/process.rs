@@ -62,7 +62,7 @@ impl ChildProcess {
     }
 
     /// The descriptor that becomes readable when the process has ended.
-    #[napi(catch_unwind, js_name = "bell")]
+    #[napi(catch_unwind)]
     pub fn wait_descriptor(&mut self) -> f64 {
         self.call(|child| Ok(child.wait_descriptor().as_raw() as f64))
     }

@@ -25,7 +25,7 @@ pub fn windows_file_index(path: String) -> napi::Either<String, i32> {
 
 /// The pipes, listeners and waits of one event loop. It is closed until it is opened, and when it
 /// is collected.
-#[napi(js_name = "WindowsHub")]
+#[napi]
 #[derive(Default)]
 pub struct WindowsDriver {
     driver: Option<IocpDriver>,

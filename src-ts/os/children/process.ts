@@ -29,7 +29,7 @@ export class Process {
   constructor(
     private readonly native: NativeProcess,
     readonly pid: number,
-    private readonly bell: Registration,
+    private readonly waker: Registration,
   ) {}
 
   get running(): boolean {
@@ -48,8 +48,8 @@ export class Process {
 
   get exit(): IO<ChildExit> {
     const known = IO.delay(() => this.reap() as ChildExit);
-    // The bell is released once the end is known, which may be before this waiter's turn.
-    const waiting = this.bell.reads
+    // The waker is released once the end is known, which may be before this waiter's turn.
+    const waiting = this.waker.reads
       .perform(operationOf(() => this.reap()))
       .handleErrorWith((error) => (this.running ? IO.raiseError(error) : known));
     return IO.defer(() => (this.running ? waiting : known));

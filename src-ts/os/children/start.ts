@@ -37,11 +37,11 @@ export function start(
     const pid = child.spawn(command.native);
     if (pid < 0) throw startError(pid, command);
 
-    const bell = yield* Resource.make(
-      openRegistration(child.bell(), { reads: true }),
+    const waker = yield* Resource.make(
+      openRegistration(child.waitDescriptor(), { reads: true }),
       (registration) => registration.release(() => {}),
     );
-    const process = new Process(child, pid, bell);
+    const process = new Process(child, pid, waker);
     const streams = yield* openStreams(child, command);
     yield* supervise(process, stop(process, streams, command));
     return new Child(program, process, streams);

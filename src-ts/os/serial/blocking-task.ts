@@ -4,7 +4,7 @@ import { pollOnce } from '../../io/open-registration.js';
 import { type Addon, native } from '../../native.js';
 
 /** One call that may block, which the addon makes on a thread of its own. */
-export type BlockingTask = InstanceType<Addon['Errand']>;
+export type BlockingTask = InstanceType<Addon['BlockingTask']>;
 
 /**
  * Waits for the call that `start` begins, and gives what `finish` makes of its number or negative
@@ -16,12 +16,14 @@ export function runBlocking<A>(
   finish: (outcome: number, task: BlockingTask) => A,
 ): IO<A> {
   return IO.bracket(
-    IO.delay(() => new (native().Errand)()),
+    IO.delay(() => new (native().BlockingTask)()),
     (task) => {
       const status = start(task);
       if (status < 0) return IO.pure(finish(status, task));
       const look = () => (task.outcome() === null ? BLOCKED : DONE);
-      return pollOnce(task.bell(), 'read', look).map(() => finish(task.outcome() as number, task));
+      return pollOnce(task.waitDescriptor(), 'read', look).map(() =>
+        finish(task.outcome() as number, task),
+      );
     },
     (task) => IO.delay(() => task.close()),
   );

@@ -34,7 +34,7 @@ export interface ProcessCase extends Omit<Case, 'run'> {
 /** What a worker is told: the descriptors to wait on. */
 export interface WorkerAssignment extends Assignment {
   readonly watched: number;
-  readonly bell: number;
+  readonly waker: number;
 }
 
 const LEAK_ROUNDS = 7;
@@ -81,37 +81,37 @@ async function expectNoLeak(cycle: () => Promise<void>): Promise<void> {
 }
 
 /** The worker's side of {@link terminateWorker}. It never ends. */
-export function waitInWorker(rig: Rig, { watched, bell }: WorkerAssignment): Promise<void> {
+export function waitInWorker(rig: Rig, { watched, waker }: WorkerAssignment): Promise<void> {
   const waits = effectOf(function* () {
     const handle = yield* registerFileDescriptor(watched, READS);
     yield* reading(handle, watched).waiting;
-    const rings = reading(yield* registerFileDescriptor(bell, READS), bell);
+    const wakes = reading(yield* registerFileDescriptor(waker, READS), waker);
     send(watched, 'waiting');
-    yield* rings.io.forever;
+    yield* wakes.io.forever;
   });
   return rig.runUnwatched(waits);
 }
 
 async function terminateWorker(rig: Rig, assignment: Assignment): Promise<void> {
   const [watched, peer] = rig.open.socketPair();
-  const [bell, ringer] = rig.open.pipe();
+  const [waker, wakerInput] = rig.open.pipe();
   const expectFromWorker = (text: string): Promise<void> =>
     rig.run(function* () {
       assert.equal(yield* reading(yield* registerFileDescriptor(peer, READS), peer).io, text);
     }, 'hosted');
 
-  const workerData: WorkerAssignment = { ...assignment, watched, bell };
+  const workerData: WorkerAssignment = { ...assignment, watched, waker };
   const worker = new Worker(ENTRY, { workerData });
   await expectFromWorker('waiting');
   await setTimeout(20);
   // No host can stop a thread inside a system call, so under runSync the poll has to return.
-  const ringing = rig.mode === 'owned' ? setInterval(() => send(ringer, 'x'), 10) : undefined;
+  const ringing = rig.mode === 'owned' ? setInterval(() => send(wakerInput, 'x'), 10) : undefined;
   await worker.terminate();
   // The peer sees the end only once no duplicate is left.
   rig.open.close(watched);
   await expectFromWorker('');
   clearInterval(ringing);
-  for (const fd of [peer, bell, ringer]) rig.open.close(fd);
+  for (const fd of [peer, waker, wakerInput]) rig.open.close(fd);
 }
 
 /** What only a whole process can show. */

@@ -38,7 +38,7 @@ pub struct ListedPort {
 }
 
 /// One call on a thread of its own. It is idle until a method of its own or of a port starts it.
-#[napi(js_name = "Errand")]
+#[napi]
 #[derive(Default)]
 pub struct BlockingTask {
     running: Option<fd::BlockingTask<Output>>,
@@ -66,7 +66,7 @@ impl BlockingTask {
     }
 
     /// The descriptor that becomes readable when the call has ended.
-    #[napi(catch_unwind, js_name = "bell")]
+    #[napi(catch_unwind)]
     pub fn wait_descriptor(&self) -> f64 {
         let descriptor = |task: &fd::BlockingTask<_>| task.wait_descriptor().as_raw() as f64;
         self.running

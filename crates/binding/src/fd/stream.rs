@@ -155,7 +155,7 @@ impl FdStream {
     }
 
     /// Whether that descriptor signals a possible write, too, by becoming readable.
-    #[napi(catch_unwind, js_name = "hasBell")]
+    #[napi(catch_unwind)]
     pub fn has_waker(&self) -> bool {
         self.stream.as_ref().is_some_and(Stream::has_waker)
     }

@@ -3,9 +3,7 @@
 pub mod address;
 pub mod ancillary;
 pub mod datagram;
-pub mod each;
 pub mod options;
-pub mod queue;
 pub mod raw;
 pub mod stream;
 

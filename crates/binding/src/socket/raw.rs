@@ -18,6 +18,8 @@ pub fn raw_socket_open(family: f64, kind: f64, protocol: f64) -> Result<f64> {
     );
     Ok(errno::number(opened.and_then(|opened| {
         opened.set_nonblocking(true)?;
+        #[cfg(unix)]
+        let opened = tidepoll_sys::socket::above_stdio(opened)?;
         Ok(args::hand_over(opened))
     })))
 }

@@ -13,7 +13,7 @@ use tidepoll_sys::errno;
 use tidepoll_sys::socket::{self, MAX_BUFFERS, Socket};
 
 use super::{number, with_socket};
-use crate::args::Bytes;
+use crate::args::{self, Bytes, View};
 use crate::plain;
 
 /// Makes the function that reads a stream into a buffer, and returns the count.
@@ -85,8 +85,36 @@ unsafe fn transfer<const ARGUMENTS: usize>(
 
 /// The result of a read or a write, whose count always fits.
 #[inline]
-pub(super) fn count_or_code(result: io::Result<usize>) -> i32 {
+fn count_or_code(result: io::Result<usize>) -> i32 {
     result.map_or_else(|error| errno::code(&error), |count| count as i32)
+}
+
+/// Makes `count` writes to as many streams. `table` has a descriptor and a length for each, and
+/// their bytes follow each other in `bytes`. Each descriptor is replaced with its write's result.
+///
+/// Every argument is checked before the first system call, so an error has moved no bytes.
+#[napi(
+    catch_unwind,
+    ts_args_type = "table: Int32Array, bytes: Uint8Array, count: number"
+)]
+pub fn socket_send_each(mut table: View<i32>, bytes: Bytes, count: f64) -> Result<()> {
+    let count = args::integer("the count", count, table.as_slice().len() / 2)?;
+    if table.overlaps(&bytes) {
+        return Err(args::invalid("the table and the bytes overlap"));
+    }
+    let (mut writes, mut rest) = (Vec::with_capacity(count), bytes.as_slice());
+    for pair in table.as_slice().chunks_exact(2).take(count) {
+        let descriptor = f64::from(pair[0]);
+        args::descriptor(&descriptor)?;
+        let length = args::integer("a length", pair[1].into(), rest.len())?;
+        writes.push((descriptor, &rest[..length]));
+        rest = &rest[length..];
+    }
+    for (index, (descriptor, bytes)) in writes.into_iter().enumerate() {
+        let result = with_socket(descriptor, |it| socket::send(it, bytes))?;
+        table.as_mut_slice()[2 * index] = count_or_code(result);
+    }
+    Ok(())
 }
 
 /// Writes the start of several buffers to a stream in one call, and returns the count.

@@ -5,7 +5,6 @@
 pub mod address;
 pub mod datagram;
 pub mod options;
-pub mod queue;
 
 #[cfg_attr(unix, path = "unix/mod.rs")]
 #[cfg_attr(windows, path = "windows.rs")]
@@ -17,6 +16,8 @@ use std::mem::MaybeUninit;
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
 
 pub use socket2::{Domain, SockAddr, SockRef, Socket, Type};
+#[cfg(unix)]
+pub use sys::above_stdio;
 pub use sys::{
     SEQPACKET, accept, adopt, close, close_lingering, domain, is_listening, open, peer_credentials,
     receive_descriptors, send_descriptors,

@@ -16,7 +16,7 @@ use std::os::fd::{AsFd, AsRawFd, IntoRawFd, OwnedFd};
 use std::os::unix::ffi::OsStrExt;
 
 pub use ancillary::{receive_descriptors, send_descriptors};
-pub use os::{is_listening, open, peer_credentials, set_reuse_port};
+pub use os::{is_listening, peer_credentials, set_reuse_port};
 use socket2::{Domain, MaybeUninitSlice, SockAddr, SockRef, Socket, Type};
 
 use crate::errno::uninterrupted;
@@ -79,9 +79,24 @@ pub fn accept(listener: &Socket) -> io::Result<Socket> {
     loop {
         match uninterrupted(once) {
             Err(error) if error.raw_os_error() == Some(libc::ECONNABORTED) => {}
-            result => return result,
+            result => return result.and_then(above_stdio),
         }
     }
+}
+
+/// Makes a non-blocking socket that no child inherits.
+pub fn open(domain: Domain, kind: Type) -> io::Result<Socket> {
+    os::open(domain, kind).and_then(above_stdio)
+}
+
+/// Moves a new socket off descriptors 0 to 2, which a program may have closed. There `close` would
+/// leave it open.
+pub fn above_stdio(socket: Socket) -> io::Result<Socket> {
+    if socket.as_raw_fd() > libc::STDERR_FILENO {
+        return Ok(socket);
+    }
+    // The standard library's duplicates start at 3.
+    socket.as_fd().try_clone_to_owned().map(Socket::from)
 }
 
 pub fn connect_goes_on(error: &io::Error) -> bool {
