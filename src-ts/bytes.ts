@@ -1,3 +1,5 @@
+import { Buffer } from 'node:buffer';
+
 /** V8 keeps an array of up to this many bytes on its heap, with no `ArrayBuffer` until one is needed. */
 export const MAX_ON_HEAP = 64;
 

@@ -50,11 +50,11 @@ export interface Watch {
    */
   arm?(direction: 'read' | 'write'): void;
 
-  /** Stops all reports, those in a batch already fetched too, and restores the blocking mode. */
+  /** Stops all events, those in a batch already fetched too, and restores the blocking mode. */
   close(): void;
 }
 
-/** Takes a {@link Selector}'s reports on one descriptor. Its methods never throw. */
+/** Takes a {@link Selector}'s events on one descriptor. Its methods never throw. */
 export interface ReadinessListener {
   /** A read may succeed. */
   readable(): void;
