@@ -10,7 +10,7 @@ test('children, raw sockets and unix-dgram are loaded only when they are used', 
     const loaded = () => {
       const files = Object.keys(require.cache).filter((file) => file.endsWith('.js'));
       const code = files.map((file) => readFileSync(file, 'utf8')).join('');
-      return ['ChildStream', 'RawSocket', 'DatagramLink'].filter((name) =>
+      return ['ChildStream', 'RawSocket', 'CallbackDatagramSocket'].filter((name) =>
         code.includes(`class ${name} `),
       );
     };
@@ -21,5 +21,5 @@ test('children, raw sockets and unix-dgram are loaded only when they are used', 
     console.log(JSON.stringify([before, loaded()]));
   });
   const { stdout, stderr } = await ended;
-  t.is(stdout, '[[],["ChildStream","RawSocket","DatagramLink"]]\n', stderr);
+  t.is(stdout, '[[],["ChildStream","RawSocket","CallbackDatagramSocket"]]\n', stderr);
 });

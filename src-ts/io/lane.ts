@@ -57,6 +57,10 @@ export abstract class Lane<S extends Source = Source> implements Blocker {
     protected readonly direction: Direction,
   ) {}
 
+  get busy(): boolean {
+    return this.holder !== undefined;
+  }
+
   abstract resume(fiber: RunningFiber): Step;
 
   /** Takes an event. */

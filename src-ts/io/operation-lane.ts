@@ -55,10 +55,6 @@ export class OperationLane
   private stage = Stage.Due;
   private outcome: unknown = undefined;
 
-  get busy(): boolean {
-    return this.holder !== undefined;
-  }
-
   /** The holder, if it is a fiber. */
   get fiber(): RunningFiber | undefined {
     return this.holder instanceof RunningFiber ? this.holder : undefined;

@@ -106,7 +106,7 @@ export class Registry<S extends Selector = Selector> {
   /** Precedes the delivery of events: of a `lone` one, or of any number. */
   beginEvents(lone: boolean): void {
     this.readBatch.collects = !lone;
-    this.writeQueue.beforePoll();
+    if (this.writeQueue.isOpen) this.writeQueue.beforePoll();
   }
 
   /** Waits up to `nanos`, and delivers the selector's events and the delayed ones that are due. */

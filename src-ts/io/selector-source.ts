@@ -3,7 +3,7 @@ import { type Lane, type Source, WaitEnd } from './lane.js';
 import type { Registry } from './registry.js';
 import type { ReadinessListener, Watch } from './selector.js';
 
-const bitOf = (direction: Direction): number => (direction === 'read' ? 1 : 2);
+const [READ, WRITE] = [1, 2];
 const countOf = (bits: number): number => (bits & 1) + (bits >> 1);
 
 /** One descriptor in a selector: it passes events to its lanes, and their waits to the selector. */
@@ -32,13 +32,13 @@ export abstract class SelectorSource implements Source, ReadinessListener {
   /** Says whether the waits of each direction, those in progress too, keep the process alive. */
   keepAlive(reads: boolean, writes: boolean): void {
     const before = countOf(this.waits & this.background);
-    this.background = (reads ? 0 : bitOf('read')) | (writes ? 0 : bitOf('write'));
+    this.background = (reads ? 0 : READ) | (writes ? 0 : WRITE);
     const change = countOf(this.waits & this.background) - before;
     if (change !== 0) this.registry.countBackground(change);
   }
 
   waitStarted(direction: Direction): void {
-    const bit = bitOf(direction);
+    const bit = direction === 'read' ? READ : WRITE;
     this.waits |= bit;
     if (this.background & bit) this.registry.countBackground(1);
     this.registry.waitStarted(this.needsArm);
@@ -46,7 +46,7 @@ export abstract class SelectorSource implements Source, ReadinessListener {
   }
 
   waitEnded(direction: Direction, end: WaitEnd): void {
-    const bit = bitOf(direction);
+    const bit = direction === 'read' ? READ : WRITE;
     this.waits &= ~bit;
     if (this.background & bit) this.registry.countBackground(-1);
     if (end === WaitEnd.Woken) this.registry.waitCompleted();
@@ -62,7 +62,8 @@ export abstract class SelectorSource implements Source, ReadinessListener {
   }
 
   writable(): void {
-    this.writes?.notify();
+    // Edge-triggered epoll says this along with each arrival. A later write makes its attempt anyway.
+    if (this.writes?.busy) this.writes.notify();
   }
 
   hungUp(): void {

@@ -109,10 +109,11 @@ export class SocketDescriptor implements Transport {
 
   write(bytes: Uint8Array, length: number): number {
     send ??= native().socketSender();
-    if (bytes.length > MAX_ON_HEAP) return this.noting(send(this.number, bytes, length));
-    // Node-API would make V8 allocate an `ArrayBuffer` for these, which costs more than a copy.
-    if (length > 0) offHeap.set(bytes);
-    return this.noting(send(this.number, offHeap, length));
+    // Node-API would make V8 allocate an `ArrayBuffer` for a short array, which costs more than a copy.
+    const isShort = length > 0 && bytes.length <= MAX_ON_HEAP;
+    if (isShort) offHeap.set(bytes);
+    const count = send(this.number, isShort ? offHeap : bytes, length);
+    return count < 0 ? this.noting(count) : count;
   }
 
   writev(parts: readonly Uint8Array[]): number {

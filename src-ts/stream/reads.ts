@@ -6,8 +6,8 @@
  */
 import { ownedCopy } from '../bytes.js';
 import { checkInteger, checkReadBuffer } from '../checks.js';
-import { tidepollError } from '../errors.js';
-import { AGAIN, Operation, type Unfinished, waitOrFail } from '../io/operation.js';
+import { systemError, tidepollError } from '../errors.js';
+import { AGAIN, Operation, type Unfinished, WAIT } from '../io/operation.js';
 import { NATIVE_WOULD_BLOCK } from '../native.js';
 import { type LineOptions, LineSplitter } from '../text/lines.js';
 import type { ByteStream } from './byte-stream.js';
@@ -76,8 +76,9 @@ abstract class Read<A> extends Operation<A> {
   }
 
   protected stalled(status: number): Unfinished {
+    if (status === NATIVE_WOULD_BLOCK) return WAIT;
     if (status === INTERRUPTED) return AGAIN;
-    return waitOrFail(status, 'read', this.stream.transport.name);
+    throw systemError(status, 'read', this.stream.transport.name);
   }
 }
 
