@@ -109,7 +109,8 @@ export abstract class Lane<S extends Source = Source> implements Blocker {
   protected mayAttempt(fiber: RunningFiber): boolean {
     if (fiber.budget < ATTEMPT_RESERVE) return false;
     fiber.budget -= ATTEMPT_COST;
-    if (fiber.scheduler.budget.spend()) return true;
+    // A server's accept loop has a longer slice, and runs no user's code between its attempts.
+    if (fiber.weight > 1 || fiber.scheduler.budget.spend()) return true;
     if (this.direction === 'read' || fiber.racing) return false;
     // A write is made first, so that no other fiber gets to reuse its buffer before.
     fiber.endSlice();
