@@ -201,6 +201,13 @@ export class SocketDescriptor implements Transport {
     return number;
   }
 
+  /** Leaves the socket, its failure and its file to a new object, for another owner. */
+  move(): SocketDescriptor {
+    const { family, type, mayLinger, failure, file } = this;
+    const moved = new SocketDescriptor(this.giveUp(), family, type, mayLinger);
+    return Object.assign(moved, { failure, file });
+  }
+
   /** Does all of `close` but the closing. */
   forget(): void {
     if (this.file !== undefined) remove(this.file);

@@ -128,6 +128,19 @@ export abstract class Endpoint<A extends AnyAddress> {
     });
   }
 
+  /**
+   * As `detach`, outside any fiber, and with all that is known of the descriptor. Only for a
+   * registration whose release is done at once.
+   *
+   * @internal
+   */
+  detachNow(): SocketDescriptor {
+    this.checkOpen();
+    this.leaving = true;
+    this.registration.release(() => {});
+    return this.own.move();
+  }
+
   /** Changes the options that are given. */
   setOptions(options: SocketOptions): IO<void> {
     return this.withDescriptor((descriptor) => {
