@@ -2,7 +2,7 @@
 import type { RunningFiber } from './fiber.js';
 import { type Continuation, Op, type Primitive, type Step } from './instruction.js';
 import { expectIO, IO, needCallback, primitive } from './io.js';
-import { Exit } from './outcome.js';
+import { Exit, type Outcome } from './outcome.js';
 
 /** What all loops of one kind share. */
 class Repetition implements Primitive<IO<unknown>, (value: unknown) => IO<unknown>> {
@@ -51,12 +51,11 @@ export function forEachUntil<End>(
     needCallback(callee, f) ?? primitive(kind, next, f as (value: unknown) => IO<unknown>);
 }
 
-/** Makes `(value) => IO.defer(() => use(value)).guarantee(release(value))`, in one node for each. */
+/** Makes `(value) => IO.defer(() => use(value)).guaranteeCase(release)`, in one node for each. */
 export function guarded<R extends object, A>(
   use: (value: R) => IO<A>,
-  release: (value: R) => IO<unknown>,
+  release: (outcome: Outcome<A>, value: R) => IO<unknown>,
 ): (value: R) => IO<A> {
   const begin: IO<A> = primitive({ run: (fiber) => use(fiber.stack.at(-1)?.c as R) });
-  const finalizer = (_outcome: unknown, value: R): IO<unknown> => release(value);
-  return (value) => new IO(Op.Finalize, begin, finalizer, value);
+  return (value) => new IO(Op.Finalize, begin, release, value);
 }

@@ -6,8 +6,8 @@ import { Op } from './instruction.js';
 import { expectIO, IO, needCallback, needFunction, needIO, type Unmask } from './io.js';
 import { describeEffect } from './misuse.js';
 
-/** The releases that are owed, oldest first. */
-type Releases = IO<unknown>[];
+/** The releases that are owed, oldest first. Each is told whether the use succeeded. */
+type Releases = ((succeeded: boolean) => IO<unknown>)[];
 
 /** Something that is acquired and has to be released. Releases run once, in reverse order. */
 export class Resource<out A> {
@@ -39,12 +39,24 @@ export class Resource<out A> {
     const refusal =
       needCallback('Resource.makeFull', acquire) ?? needCallback('Resource.make', release);
     if (refusal !== undefined) return Resource.eval(refusal);
+    return Resource.makeCase(acquire, (value) =>
+      expectIO(release(value), 'the release of Resource.make', release),
+    );
+  }
+
+  /**
+   * As {@link Resource.makeFull}, with a release that is told false after a failure or a cancel.
+   *
+   * @internal
+   */
+  static makeCase<A>(
+    acquire: (unmask: Unmask) => IO<A>,
+    release: (value: A, succeeded: boolean) => IO<unknown>,
+  ): Resource<A> {
     return new Resource((releases) =>
       IO.uncancelable((unmask) =>
         expectIO(acquire(unmask), 'the acquire of Resource.makeFull', acquire).map((value) => {
-          releases.push(
-            IO.defer(() => expectIO(release(value), 'the release of Resource.make', release)),
-          );
+          releases.push((succeeded) => IO.defer(() => release(value, succeeded)));
           return value;
         }),
       ),
@@ -121,7 +133,7 @@ export class Resource<out A> {
         const releases: Releases = [];
         return this.open(releases)
           .flatMap((value) => expectIO(f(value), 'the callback of use', f))
-          .guaranteeCase(() => releaseFrom(releases, 0));
+          .guaranteeCase(({ tag }) => releaseFrom(releases, 0, tag === 'succeeded'));
       })
     );
   }
@@ -149,7 +161,7 @@ export class Resource<out A> {
   get allocated(): IO<[A, IO<void>]> {
     return IO.defer(() => {
       const releases: Releases = [];
-      const release = IO.uncancelable(() => releaseFrom(releases, 0).void);
+      const release = IO.uncancelable(() => releaseFrom(releases, 0, true).void);
       return this.openOrUndo(releases).map((value): [A, IO<void>] => [value, release]);
     });
   }
@@ -162,7 +174,7 @@ export class Resource<out A> {
   private openOrUndo(releases: Releases): IO<A> {
     const before = releases.length;
     return this.open(releases).guaranteeCase(({ tag }) =>
-      tag === 'succeeded' ? IO.unit : releaseFrom(releases, before),
+      tag === 'succeeded' ? IO.unit : releaseFrom(releases, before, false),
     );
   }
 }
@@ -187,9 +199,12 @@ class Boxed {
   constructor(readonly value: unknown) {}
 }
 
-function releaseFrom(releases: Releases, start: number): IO<unknown> {
+function releaseFrom(releases: Releases, start: number, succeeded: boolean): IO<unknown> {
   if (releases.length === start) return IO.unit;
-  return releases.splice(start).reduceRight((later, earlier) => later.guarantee(earlier));
+  return releases
+    .splice(start)
+    .map((release) => release(succeeded))
+    .reduceRight((later, earlier) => later.guarantee(earlier));
 }
 
 function mapSteps(body: Body, f: (step: IteratorResult<unknown>) => IteratorResult<unknown>): Body {

@@ -64,6 +64,8 @@ interface Closable {
 /** What `serve` needs of a connection. */
 interface Served {
   readonly close: IO<void>;
+  /** Takes the place of `close` after a failure or a cancel. */
+  readonly abort?: IO<void>;
 }
 
 /**
@@ -75,7 +77,7 @@ class Serving<S extends Served> implements Observer {
   private readonly conditions = new Conditions();
   private readonly handleAndClose = guarded(
     (socket: S) => this.callHandler(socket),
-    (socket) => socket.close,
+    ({ tag }, socket) => (tag === 'succeeded' ? socket.close : (socket.abort ?? socket.close)),
   );
   readonly allEnded = IO.defer(() => this.fewerThan(1));
 
