@@ -2,8 +2,9 @@
  * Every use of a private member of Node.js. __test__/node-internals.spec.mjs fails if one changes.
  */
 import { AsyncResource, executionAsyncResource } from 'node:async_hooks';
-import type { AddressInfo, Server } from 'node:net';
+import type { AddressInfo, Server, Socket, SocketConstructorOpts } from 'node:net';
 import type { Duplex } from 'node:stream';
+import { getSystemErrorName } from 'node:util';
 
 // node:async_hooks
 
@@ -72,6 +73,70 @@ export function replaceServerHandle(server: Server, get: () => null): void {
     _handle: { enumerable: false, get },
     _emitCloseIfDrained: { value: () => {}, writable: true, configurable: true },
   });
+}
+
+/** A `net.Socket` that does not read until it is asked to. The option for that is undocumented. */
+export function idleSocket(options: SocketConstructorOpts): Socket {
+  const net = require('node:net') as typeof import('node:net');
+  return new net.Socket({ ...options, manualStart: true } as SocketConstructorOpts);
+}
+
+/** The libuv stream under a `net.Socket`. It goes on counting under a `TLSSocket`. */
+export interface StreamHandle {
+  /** The bytes that libuv has been given. */
+  readonly bytesWritten: number;
+  /** Those of them that the kernel has not taken. */
+  readonly writeQueueSize: number;
+  readStart(): number;
+  readStop(): number;
+}
+
+/** The handle of an open socket, or `undefined` if it lacks any of those members. */
+export function streamHandleOf(socket: Socket): StreamHandle | undefined {
+  const handle = (socket as { _handle?: Partial<StreamHandle> })._handle;
+  const isWhole =
+    typeof handle?.bytesWritten === 'number' &&
+    typeof handle.writeQueueSize === 'number' &&
+    typeof handle.readStart === 'function' &&
+    typeof handle.readStop === 'function';
+  return isWhole ? (handle as StreamHandle) : undefined;
+}
+
+/** Stops the reading of `handle`, and says whether it was reading. libuv stops by itself at the end. */
+export function stopReading(handle: StreamHandle): boolean {
+  const status = handle.readStart();
+  handle.readStop();
+  return status < 0 && getSystemErrorName(status) === 'EALREADY';
+}
+
+/** Who takes the input and the failures of a socket, in place of its `Readable`. */
+export interface SocketReceiver {
+  /** Gets `null` at the end. With false the socket stops reading, until {@link resumeReading}. */
+  push(chunk: Buffer | null): boolean;
+  /** Node would have destroyed the socket, and with it the input that the kernel still holds. */
+  destroy(error?: Error): void;
+}
+
+/**
+ * Has `socket` call `receiver` where it calls its own `push` and `destroy`. It gives the function
+ * that does destroy it. If Node.js ceases to call these, the socket emits its usual events.
+ */
+export function divertSocket(socket: Socket, receiver: SocketReceiver): () => void {
+  const { destroy } = socket;
+  socket.push = (chunk: Buffer | null): boolean => receiver.push(chunk);
+  socket.destroy = (error?: Error): Socket => {
+    receiver.destroy(error);
+    return socket;
+  };
+  return () => {
+    socket.destroy = destroy;
+    socket.destroy();
+  };
+}
+
+/** Has a diverted socket read again. */
+export function resumeReading(socket: Socket): void {
+  socket._read(0);
 }
 
 // node:http
