@@ -8,6 +8,7 @@
 import type * as net from 'node:net';
 import { systemError } from '../errors.js';
 import { SelectorRegistration } from '../io/selector-registration.js';
+import { idleSocket } from '../node-internals.js';
 import type { Address } from './address.js';
 import type { SocketDescriptor } from './descriptor.js';
 import type { Socket } from './socket.js';
@@ -65,11 +66,9 @@ export function toNodeSocket(
   options?: HandoverOptions,
   readAhead?: Uint8Array,
 ): net.Socket {
-  const { Socket: NodeSocket } = require('node:net') as typeof net;
-  const settings = { ...options, fd: own.number, manualStart: true };
   let socket: net.Socket;
   try {
-    socket = new NodeSocket(settings);
+    socket = idleSocket({ ...options, fd: own.number });
   } catch (error) {
     own.close();
     throw error;

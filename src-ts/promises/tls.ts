@@ -80,6 +80,11 @@ export class TlsSocket<A extends Address = InetAddress> extends ByteStream {
     return this.inner.exportKeyingMaterial(length, label, context);
   }
 
+  /** Closes a TCP connection and drops what is unsent. The peer gets `ECONNRESET`. */
+  reset(): Promise<void> {
+    return this.run(this.inner.reset);
+  }
+
   /** Changes the options that are given, on the socket underneath. */
   setOptions(options: SocketOptions): Promise<void> {
     return this.run(this.inner.setOptions(options));
@@ -92,7 +97,20 @@ export class TlsSocket<A extends Address = InetAddress> extends ByteStream {
 }
 
 /** A listener that gives only connections whose handshake has succeeded. */
-export class TlsListener<A extends Address = InetAddress> extends BaseListener<A, TlsSocket<A>> {}
+export class TlsListener<A extends Address = InetAddress> extends BaseListener<A, TlsSocket<A>> {
+  /** @internal */
+  declare readonly inner: BaseListener<A, TlsSocket<A>>['inner'] & effects.TlsListener<A>;
+
+  /**
+   * Has later handshakes use a new certificate, or other options of `tls.createSecureContext`. Those
+   * that are left out keep their values. Open connections go on, and a failure changes nothing.
+   */
+  setSecureContext(
+    options: tls.SecureContextOptions & Pick<effects.TlsServerOptions, 'secureContext'>,
+  ): Promise<void> {
+    return this.run(this.inner.setSecureContext(options));
+  }
+}
 
 const wrapSocket = (...opened: Opened<object>) => new TlsSocket<never>(...opened);
 

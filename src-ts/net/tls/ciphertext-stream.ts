@@ -9,7 +9,7 @@ import { type Write, writeOf, writevOf } from '../../stream/writes.js';
 export interface CiphertextOwner {
   /** Whether it has room for what more input would decrypt to. */
   readonly hungry: boolean;
-  readFailed(error: unknown): void;
+  failed(error: unknown): void;
   writeFailed(error: unknown): void;
 }
 
@@ -42,7 +42,7 @@ export class CiphertextStream extends Duplex {
       (chunk) => this.received(chunk),
       (error) => {
         this.inputOver = true;
-        owner.readFailed(error);
+        owner.failed(error);
       },
     );
     this.writer = completionOf(

@@ -1,16 +1,18 @@
+import type * as tls from 'node:tls';
 import { Conditions } from '../../effect/conditions.js';
 import { inspectAs } from '../../effect/inspect.js';
 import { IO, needFunction, type Unmask } from '../../effect/io.js';
-import { Resource } from '../../effect/resource.js';
+import type { Resource } from '../../effect/resource.js';
 import type { Scope } from '../../effect/scope.js';
 import type { Semaphore } from '../../effect/semaphore.js';
+import { tidepollError } from '../../errors.js';
 import type { Address, InetAddress } from '../address.js';
 import type { Listener } from '../listener.js';
 import { type ServeOptions, serve } from '../serve.js';
 import type { Socket } from '../socket.js';
-import type { TlsListenOptions } from './options.js';
-import type { Side } from './sides.js';
-import { secure, type TlsSocket } from './socket.js';
+import type { TlsListenOptions, TlsServerOptions } from './options.js';
+import type { ServerSettings } from './server-settings.js';
+import { closingTls, secure, type TlsSocket } from './socket.js';
 
 /**
  * The connections of a listener from their accept until someone takes them. Each handshake has a
@@ -24,16 +26,16 @@ export class Lobby<A extends Address> {
 
   constructor(
     private readonly plain: Listener<A>,
-    private readonly side: Side,
+    readonly settings: ServerSettings,
     private readonly handshakes: Scope,
     /** One taker waits for a handshake and the rest for this, so a connection wakes only one. */
     private readonly turn: Semaphore,
-    private readonly onError: TlsListenOptions<A>['onHandshakeError'],
+    readonly onError: TlsListenOptions<A>['onHandshakeError'],
   ) {}
 
   /** Closes the connections that nobody took. The handshakes have to be over. */
   get clear(): IO<void> {
-    return IO.defer(() => IO.parTraverse(this.ready.splice(0), (socket) => socket.close).void);
+    return IO.defer(() => IO.parTraverse(this.ready.splice(0), (socket) => socket.abort).void);
   }
 
   take(unmask: Unmask): IO<TlsSocket<A>> {
@@ -62,7 +64,7 @@ export class Lobby<A extends Address> {
     // A connection that was reset no longer tells.
     const address = this.onError && plain.remoteAddress;
     return IO.uncancelable((unmask) =>
-      secure(plain, this.side, unmask, true).map((socket) => this.seat(socket)),
+      secure(plain, this.settings.side, unmask, true).map((socket) => this.seat(socket)),
     )
       .onCancel(plain.close)
       .handleErrorWith((error) => IO.delay(() => this.onError?.(error as Error, address)))
@@ -86,9 +88,9 @@ export class TlsListener<A extends Address = InetAddress> {
    */
   readonly close: IO<void>;
   /** @internal */
-  private readonly plain: Listener<A>;
+  readonly plain: Listener<A>;
   /** @internal */
-  private readonly lobby: Lobby<A>;
+  readonly lobby: Lobby<A>;
 
   /** @internal */
   constructor(plain: Listener<A>, lobby: Lobby<A>, endHandshakes: IO<void>) {
@@ -105,10 +107,20 @@ export class TlsListener<A extends Address = InetAddress> {
 
   /** The next connection. The wait can be canceled, and then loses no handshake. */
   get accept(): Resource<TlsSocket<A>> {
-    return Resource.makeFull(
-      (unmask) => this.lobby.take(unmask),
-      (socket) => socket.close,
-    );
+    return closingTls((unmask) => this.lobby.take(unmask));
+  }
+
+  /**
+   * Has later handshakes use a new certificate, or other options of `tls.createSecureContext`. Those
+   * that are left out keep their values. Open connections go on, and a failure changes nothing.
+   */
+  setSecureContext(
+    options: tls.SecureContextOptions & Pick<TlsServerOptions, 'secureContext'>,
+  ): IO<void> {
+    return IO.delay(() => {
+      if (this.closed) throw tidepollError('CLOSED', 'the listener was closed');
+      this.lobby.settings.update(options);
+    });
   }
 
   /** As `serve` of a plain listener. A connection counts towards the limit after its handshake. */

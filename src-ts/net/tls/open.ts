@@ -1,7 +1,7 @@
 /** What `connectTls`, `listenTls` and `startTls` do. Their options are checked before anything opens. */
 
 import { checkChoice, checkOptions } from '../../checks.js';
-import { type IO, type Unmask, withFiber } from '../../effect/io.js';
+import { IO, type Unmask, withFiber } from '../../effect/io.js';
 import { Resource } from '../../effect/resource.js';
 import { Scope } from '../../effect/scope.js';
 import { Semaphore } from '../../effect/semaphore.js';
@@ -12,6 +12,7 @@ import { listen } from '../bind.js';
 import { type ConnectOptions, connect } from '../connect.js';
 import { SocketDescriptor } from '../descriptor.js';
 import { registerOrClose } from '../endpoint.js';
+import { canHandOver } from '../handover.js';
 import { BIND_OPTIONS } from '../options.js';
 import { LOCATION_OPTIONS } from '../resolve.js';
 import { Socket } from '../socket.js';
@@ -25,26 +26,22 @@ import {
   type TlsListenOptions,
 } from './options.js';
 import { needsHost } from './registration.js';
+import { ServerSettings } from './server-settings.js';
 import { clientSide, type Side, serverSide } from './sides.js';
-import { secure, type TlsSocket } from './socket.js';
+import { closingTls, secure, type TlsSocket } from './socket.js';
 
 const SOCKET_OPTIONS = [...LOCATION_OPTIONS, ...BIND_OPTIONS];
 
-/** The resource of what `acquire` opens, which needs the host's loop. */
-function hosted<E extends { readonly close: IO<void> }>(
-  acquire: (unmask: Unmask) => IO<E>,
-): Resource<E> {
+/** `acquire`, after a check that the host's loop runs, which `node:tls` needs. */
+function hosted<E>(acquire: (unmask: Unmask) => IO<E>): (unmask: Unmask) => IO<E> {
   const checkHost = withFiber((fiber) => {
     if (fiber.runtimeHandle.blocksHost) throw needsHost();
   });
-  return Resource.makeFull(
-    (unmask) => checkHost.flatMap(() => acquire(unmask)),
-    (opened) => opened.close,
-  );
+  return (unmask) => checkHost.flatMap(() => acquire(unmask));
 }
 
 export function connectTls(options: object): Resource<TlsSocket<Address>> {
-  return hosted((unmask) => {
+  const acquire = hosted((unmask) => {
     checkOptions(options, [...SOCKET_OPTIONS, 'local', 'attemptDelay', ...CLIENT_OPTIONS]);
     const [settings, where] = partOptions(options, CLIENT_OPTIONS) as [object, ConnectOptions];
     const side = clientSide(settings, where.host);
@@ -52,42 +49,45 @@ export function connectTls(options: object): Resource<TlsSocket<Address>> {
       secure<Address>(plain, side, unmask, false),
     );
   });
+  return closingTls(acquire);
 }
 
 export function listenTls(options: TlsListenOptions): Resource<TlsListener<Address>> {
-  return hosted((unmask) => {
+  const acquire = hosted((unmask) => {
     checkOptions(options, [...SOCKET_OPTIONS, 'backlog', 'onHandshakeError', ...SERVER_OPTIONS]);
     const { onHandshakeError, ...rest } = options;
     if (onHandshakeError !== undefined && typeof onHandshakeError !== 'function') {
       throw invalidArgument('onHandshakeError', 'a function', onHandshakeError);
     }
-    const [settings, where] = partOptions(rest, SERVER_OPTIONS);
-    const side = serverSide(settings);
+    const [tlsOptions, where] = partOptions(rest, SERVER_OPTIONS);
+    const settings = new ServerSettings(tlsOptions);
     return unmask(listen(where).allocated).flatMap(([plain]) =>
       Scope.make().allocated.flatMap(([handshakes, endHandshakes]) =>
         Semaphore.make(1).map((turn) => {
-          const lobby = new Lobby<Address>(plain, side, handshakes, turn, onHandshakeError);
+          const lobby = new Lobby<Address>(plain, settings, handshakes, turn, onHandshakeError);
           return new TlsListener<Address>(plain, lobby, endHandshakes);
         }),
       ),
     );
   });
+  return Resource.makeFull(acquire, (listener) => listener.close);
 }
 
 export function startTls<A extends Address>(
   socket: Socket<A>,
   options: StartTlsOptions,
 ): Resource<TlsSocket<A>> {
-  return hosted((unmask) => {
+  const acquire = hosted((unmask) => {
     if (!(socket instanceof Socket)) {
       throw invalidArgument('socket', 'a plain stream socket of tidepoll/net', socket);
     }
     const side = sideOf(options);
     const earlierWrites = socket.registration.writes.perform(operationOf(() => undefined));
     return unmask(earlierWrites)
-      .flatMap(() => moveToNewSocket(socket))
+      .flatMap(() => (canHandOver(socket) ? IO.pure(socket) : moveToNewSocket(socket)))
       .flatMap((plain) => secure(plain, side, unmask, false));
   });
+  return closingTls(acquire);
 }
 
 function sideOf(options: StartTlsOptions): Side {

@@ -42,9 +42,9 @@ export type StartTlsOptions =
     })
   | (TlsServerOptions & { readonly isServer: true });
 
-const COMMON_OPTIONS = [
+/** @internal */
+export const CONTEXT_OPTIONS = [
   'allowPartialTrustChain',
-  'ALPNProtocols',
   'ca',
   'cert',
   'ciphers',
@@ -52,8 +52,6 @@ const COMMON_OPTIONS = [
   'crl',
   'dhparam',
   'ecdhCurve',
-  'enableTrace',
-  'handshakeTimeout',
   'honorCipherOrder',
   'key',
   'maxVersion',
@@ -62,8 +60,6 @@ const COMMON_OPTIONS = [
   'pfx',
   'privateKeyEngine',
   'privateKeyIdentifier',
-  'pskCallback',
-  'rejectUnauthorized',
   'secureContext',
   'secureOptions',
   'secureProtocol',
@@ -71,6 +67,15 @@ const COMMON_OPTIONS = [
   'sessionTimeout',
   'sigalgs',
   'ticketKeys',
+];
+
+const COMMON_OPTIONS = [
+  ...CONTEXT_OPTIONS,
+  'ALPNProtocols',
+  'enableTrace',
+  'handshakeTimeout',
+  'pskCallback',
+  'rejectUnauthorized',
 ];
 
 /** @internal */

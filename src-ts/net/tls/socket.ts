@@ -1,27 +1,31 @@
 import type * as tls from 'node:tls';
 import { inspectAs } from '../../effect/inspect.js';
 import { IO, type Unmask, withFiber } from '../../effect/io.js';
+import { Resource } from '../../effect/resource.js';
 import { operationOf } from '../../io/operation.js';
 import { ByteStream } from '../../stream/byte-stream.js';
 import type { Address, InetAddress } from '../address.js';
+import { canHandOver } from '../handover.js';
 import type { SocketOptions } from '../options.js';
 import type { Socket } from '../socket.js';
+import { NativeTransport } from './native-transport.js';
 import type { Side } from './sides.js';
-import { TlsTransport } from './transport.js';
+import { StreamTransport } from './stream-transport.js';
+import type { TlsTransport } from './transport.js';
 
 /** An encrypted connection whose handshake has succeeded. */
 export class TlsSocket<A extends Address = InetAddress> extends ByteStream {
   /** @internal */
   declare readonly transport: TlsTransport;
   /** @internal */
-  private readonly plain: Socket<A>;
+  readonly plain: Socket<A>;
   /** @internal */
   private readonly engine: tls.TLSSocket;
 
   /** @internal */
-  constructor(plain: Socket<A>, transport: TlsTransport) {
+  constructor(transport: TlsTransport) {
     super(transport, transport.registration);
-    this.plain = plain;
+    this.plain = transport.plain as Socket<A>;
     this.engine = transport.engine as tls.TLSSocket;
   }
 
@@ -71,7 +75,7 @@ export class TlsSocket<A extends Address = InetAddress> extends ByteStream {
    * would have to wait for the peer. Fibers that wait on it fail with `ERR_TIDEPOLL_CLOSED`.
    */
   get close(): IO<void> {
-    const { plain, transport } = this;
+    const { transport } = this;
     const takeLeave = withFiber((fiber) => fiber.runtimeHandle.blocksHost).flatMap((blocksHost) =>
       blocksHost ? IO.unit : IO.async<void>((resolve) => transport.takeLeave(resolve)),
     );
@@ -81,8 +85,22 @@ export class TlsSocket<A extends Address = InetAddress> extends ByteStream {
         : transport.registration
             .release(() => {})
             .flatMap(() => takeLeave)
-            .guarantee(discard(plain, transport)),
+            .guarantee(this.abort),
     );
+  }
+
+  /** Closes a TCP connection and drops what is unsent. The peer gets `ECONNRESET`. */
+  get reset(): IO<void> {
+    return this.setOptions({ linger: 0 }).guarantee(this.abort);
+  }
+
+  /**
+   * Closes it without the closing message, which would tell the peer that nothing is missing.
+   *
+   * @internal
+   */
+  get abort(): IO<void> {
+    return IO.uncancelable(() => this.transport.closeNow());
   }
 
   /** The peer's certificate, and if `detailed` its chain. It is empty if there was none. */
@@ -142,8 +160,10 @@ export function secure<A extends Address>(
   unmask: Unmask,
   background: boolean,
 ): IO<TlsSocket<A>> {
-  return IO.defer(() => {
-    const transport = new TlsTransport(plain.stream);
+  const open = withFiber(({ runtimeHandle }) =>
+    canHandOver(plain) ? new NativeTransport(plain, runtimeHandle) : new StreamTransport(plain),
+  );
+  return open.flatMap((transport: TlsTransport) => {
     const { registration } = transport;
     const handshake = IO.defer(() => {
       registration.keepAlive(!background, !background);
@@ -153,12 +173,21 @@ export function secure<A extends Address>(
     return unmask(handshake)
       .map(() => {
         registration.keepAlive(true, true);
-        return new TlsSocket(plain, transport);
+        return new TlsSocket<A>(transport);
       })
-      .guaranteeCase(({ tag }) => (tag === 'succeeded' ? IO.unit : discard(plain, transport)));
+      .guaranteeCase(({ tag }) => (tag === 'succeeded' ? IO.unit : transport.closeNow()));
   });
 }
 
-function discard(plain: Socket<Address>, transport: TlsTransport): IO<void> {
-  return IO.delay(() => transport.destroy()).guarantee(plain.close);
+/**
+ * The resource of the connection that `acquire` opens.
+ *
+ * @internal
+ */
+export function closingTls<A extends Address>(
+  acquire: (unmask: Unmask) => IO<TlsSocket<A>>,
+): Resource<TlsSocket<A>> {
+  return Resource.makeCase(acquire, (socket, succeeded) =>
+    succeeded ? socket.close : socket.abort,
+  );
 }

@@ -1,55 +1,82 @@
+import type { Duplex } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
+import type { IO } from '../../effect/io.js';
 import { type Unfinished, WAIT } from '../../io/operation.js';
 import { NATIVE_WOULD_BLOCK } from '../../native.js';
 import { clearHostTimeout, type HostTimer, setHostTimeout } from '../../runtime/host-timers.js';
-import type { ByteStream } from '../../stream/byte-stream.js';
 import type { Transport } from '../../stream/transport.js';
-import { type CiphertextOwner, CiphertextStream } from './ciphertext-stream.js';
+import type { Address } from '../address.js';
+import type { Socket } from '../socket.js';
 import { TlsRegistration } from './registration.js';
 import type { HandshakeListener, Side } from './sides.js';
 
-/** With this much decrypted and unread, the socket is left alone, and the peer is held back. */
+/** With more than this decrypted and unread, the socket is left alone, and the peer is held back. */
 const READ_AHEAD = 16 * 1024;
 
 /** The most that is encrypted ahead of the kernel. */
 const MAX_WRITE = 64 * 1024;
 
-/** What one record holds. `node:tls` hands a record to the ciphertext in one piece. */
-const RECORD = 16 * 1024;
+/** What one record holds. `node:tls` passes a record on in one piece. */
+export const RECORD = 16 * 1024;
 
 /** Boxed, because a user's callback can throw anything. */
 interface Failure {
   readonly error: unknown;
 }
 
-/** TLS over another stream, as calls that never block. `node:tls` works between the calls. */
-export class TlsTransport implements Transport, CiphertextOwner, HandshakeListener {
+/**
+ * A TLS connection as calls that never block. `node:tls` works between the calls, and a subclass
+ * says how the ciphertext gets to and from the kernel.
+ */
+export abstract class TlsTransport implements Transport, HandshakeListener {
   readonly name = undefined;
   readonly keepsBounds = false;
   readonly registration: TlsRegistration;
   /** Set once the handshake has succeeded. */
   engine: TLSSocket | undefined = undefined;
   session: Buffer | undefined = undefined;
-  private readonly ciphertext: CiphertextStream;
+  /** Whether `node:tls` has yet to report a write or the closing message as done. */
+  protected busy = false;
+  /** What `node:tls` reads and writes. */
+  protected abstract readonly ciphertext: Duplex;
   private timer: HostTimer | undefined = undefined;
   private readonly decrypted: Buffer[] = [];
   private decryptedBytes = 0;
   private inputEnded = false;
-  /** Whether `node:tls` has yet to report a write or the closing message as done. */
-  private busy = false;
-  /** Whether the kernel may lack some of that. */
+  /** Whether the kernel may lack some of what `node:tls` is busy with. */
   private unsent = false;
+  /** Whether the latest write has not ended, or was canceled. */
+  private midWrite = false;
   private outputEnded = false;
   private readFailure: Failure | undefined = undefined;
   private writeFailure: Failure | undefined = undefined;
 
-  constructor(private readonly plain: ByteStream) {
+  /** `plain` has the addresses and the options, and keeps the process alive. */
+  constructor(readonly plain: Socket<Address>) {
     this.registration = new TlsRegistration(plain.registration);
-    this.ciphertext = new CiphertextStream(plain, this);
   }
 
+  /** Counts the bytes of ciphertext that the kernel took at once. Only its growth in a call matters. */
+  protected abstract get sentAtOnce(): number;
+
+  /** Has more ciphertext read, if there is room for it. */
+  protected abstract pull(): void;
+
+  /** How many of `wanted` bytes to encrypt now. After a 0, the lane of writes is notified. */
+  protected abstract admit(wanted: number): number;
+
+  /** Ends the connection underneath, after the closing message. It gives a status. */
+  protected abstract finishShutdown(): number;
+
+  /** Calls `callback` once `node:tls` has no more to send, or the peer would have to read first. */
+  protected abstract whenAtRest(callback: () => void): void;
+
+  /** Frees what `node:tls` holds. */
+  protected abstract destroy(): void;
+
+  /** Whether there is room for what more input would decrypt to. */
   get hungry(): boolean {
-    return this.decryptedBytes < READ_AHEAD && !this.inputEnded && this.readFailure === undefined;
+    return this.decryptedBytes <= READ_AHEAD && !this.inputEnded && this.readFailure === undefined;
   }
 
   /** Begins the handshake. The lane of reads is notified when it ends. */
@@ -59,10 +86,6 @@ export class TlsTransport implements Transport, CiphertextOwner, HandshakeListen
       this.failed(nodeError('ERR_TLS_HANDSHAKE_TIMEOUT', message));
     }, side.timeout);
     this.timer.unref();
-    this.ciphertext.once('end', () => {
-      if (this.engine !== undefined) return;
-      this.failed(nodeError('ECONNRESET', 'the peer hung up during the TLS handshake'));
-    });
     side.begin(this.ciphertext, this);
   }
 
@@ -78,14 +101,10 @@ export class TlsTransport implements Transport, CiphertextOwner, HandshakeListen
     clearHostTimeout(this.timer);
     this.engine = engine;
     engine.on('data', (chunk: Buffer) => this.receive(chunk));
-    engine.on('end', () => {
-      this.inputEnded = true;
-      this.registration.reads.notify();
-    });
+    engine.on('end', () => this.receiveEnd());
     engine.on('error', (error) => this.failed(error));
     engine.on('close', () => {
-      if (this.inputEnded && this.outputEnded) return;
-      this.failed(nodeError('ECONNRESET', 'the TLS connection was broken off'));
+      if (!this.inputEnded || !this.outputEnded) this.failed(brokenOff());
     });
     this.registration.reads.notify();
   }
@@ -98,17 +117,14 @@ export class TlsTransport implements Transport, CiphertextOwner, HandshakeListen
     clearHostTimeout(this.timer);
     if (this.readFailure === undefined) {
       // What was decrypted before the failure is read before it. Each `read` emits its chunk.
-      while (this.engine?.read());
+      while (this.engine?.readableLength && this.engine.read());
       this.readFailure = { error };
       this.registration.reads.notify();
     }
     this.writeFailed(error);
   }
 
-  readFailed(error: unknown): void {
-    this.failed(error);
-  }
-
+  /** Reading goes on, since the peer may have answered before it closed. */
   writeFailed(error: unknown): void {
     this.writeFailure ??= { error };
     this.registration.writes.notify();
@@ -119,7 +135,7 @@ export class TlsTransport implements Transport, CiphertextOwner, HandshakeListen
     if (this.inputEnded) return 0;
     if (this.readFailure !== undefined) throw this.readFailure.error;
     // Not after `take`: the socket's read may go through the very buffer that was filled.
-    this.ciphertext.pull();
+    this.pull();
     return NATIVE_WOULD_BLOCK;
   }
 
@@ -128,60 +144,89 @@ export class TlsTransport implements Transport, CiphertextOwner, HandshakeListen
       const error = nodeError('EPIPE', 'write EPIPE: this side of the TLS connection has ended');
       throw Object.assign(error, { syscall: 'write' });
     }
+    this.midWrite = true;
     // Only while it is idle does `node:tls` encrypt at once, and let go of the caller's bytes.
-    if (this.flush() < 0 || this.busy) return NATIVE_WOULD_BLOCK;
-    const count = Math.min(length, MAX_WRITE);
-    const before = this.ciphertext.sentAtOnce;
+    if (this.status() < 0 || this.busy) return NATIVE_WOULD_BLOCK;
+    const count = this.admit(Math.min(length, MAX_WRITE));
+    if (count === 0) return NATIVE_WOULD_BLOCK;
+    const before = this.sentAtOnce;
     this.busy = this.unsent = true;
     this.engine?.write(count < bytes.length ? bytes.subarray(0, count) : bytes, this.sent);
+    const taken = this.sentAtOnce - before;
     // Its report takes a turn of the host's loop, which a reply need not wait for.
-    if (count <= RECORD && this.ciphertext.sentAtOnce - before > count) this.unsent = false;
+    if (count <= RECORD && taken > count && !this.engine?.errored) this.unsent = false;
+    else if (taken === 0) this.heldBack();
     return count;
   }
 
   flush(): number {
-    if (this.writeFailure !== undefined) throw this.writeFailure.error;
-    return this.unsent ? NATIVE_WOULD_BLOCK : 0;
+    const status = this.status();
+    if (status === 0) this.midWrite = false;
+    return status;
   }
 
   shutdown(): number {
-    if (this.flush() < 0 || this.busy) return NATIVE_WOULD_BLOCK;
-    if (this.outputEnded) return this.plain.transport.shutdown();
+    if (this.status() < 0 || this.busy) return NATIVE_WOULD_BLOCK;
+    if (this.outputEnded) return this.finishShutdown();
+    if (this.admit(1) === 0) return NATIVE_WOULD_BLOCK;
     this.outputEnded = this.busy = this.unsent = true;
-    this.engine?.end(this.sent);
+    this.sendEnd();
     return NATIVE_WOULD_BLOCK;
   }
 
   /** Sends the closing message unless that means waiting for the peer, and then calls `callback`. */
   takeLeave(callback: () => void): void {
     // A write that was cut short must not look complete, and a peer can stall it by renegotiating.
-    if (this.unsent || this.writeFailure !== undefined || this.engine === undefined) callback();
+    if (this.midWrite || this.unsent || this.writeFailure !== undefined) callback();
     else {
-      if (!this.outputEnded) this.engine.end();
+      if (!this.outputEnded) this.engine?.end();
       this.outputEnded = true;
-      this.ciphertext.whenAtRest(callback);
+      this.whenAtRest(callback);
     }
   }
 
-  /** Frees what `node:tls` holds. The stream underneath is the caller's to close. */
-  destroy(): void {
+  /** Closes the connection without another byte. The effect only waits for that. */
+  closeNow(): IO<void> {
     clearHostTimeout(this.timer);
     this.decrypted.length = this.decryptedBytes = 0;
     this.inputEnded = this.outputEnded = true;
-    this.engine?.destroy();
-    this.ciphertext.destroy();
+    if (!this.registration.released) this.registration.release(() => {});
+    this.destroy();
+    return this.plain.closeNow();
   }
 
-  private readonly sent = (error?: Error | null): void => {
+  /** Called when `node:tls` has taken a write, and the kernel has got nothing for it. */
+  protected heldBack(): void {}
+
+  protected sendEnd(): void {
+    this.engine?.end(this.sent);
+  }
+
+  /** Called when `node:tls` reports a write or the closing message as done. */
+  protected reported(error: Error | null | undefined): void {
     this.busy = this.unsent = false;
     if (error) this.writeFailed(error);
     else this.registration.writes.notify();
-  };
+  }
 
-  private receive(chunk: Buffer): void {
+  protected receive(chunk: Buffer): void {
+    if (this.inputEnded || this.readFailure !== undefined) return;
     this.decrypted.push(chunk);
     this.decryptedBytes += chunk.length;
     this.registration.reads.notify();
+  }
+
+  protected receiveEnd(): void {
+    if (this.readFailure !== undefined) return;
+    this.inputEnded = true;
+    this.registration.reads.notify();
+  }
+
+  private readonly sent = (error?: Error | null): void => this.reported(error);
+
+  private status(): number {
+    if (this.writeFailure !== undefined) throw this.writeFailure.error;
+    return this.unsent ? NATIVE_WOULD_BLOCK : 0;
   }
 
   private take(buffer: Uint8Array): number {
@@ -204,6 +249,11 @@ export class TlsTransport implements Transport, CiphertextOwner, HandshakeListen
 }
 
 /** An error with the `code` that Node gives in the same case. */
-function nodeError(code: string, message: string): Error {
+export function nodeError(code: string, message: string): Error {
   return Object.assign(new Error(message), { code });
+}
+
+/** The error for a connection that `node:tls` gave up without a reason. */
+export function brokenOff(): Error {
+  return nodeError('ECONNRESET', 'the TLS connection was broken off');
 }

@@ -1,0 +1,27 @@
+import { native } from '../../native.js';
+import { SocketDescriptor } from '../descriptor.js';
+import { lingers, writeOptions } from '../options.js';
+
+/**
+ * With `SO_LINGER`, the last close of a socket blocks, and libuv closes on the main thread. So this
+ * gives a duplicate of such a socket, to be closed after Node's and in the thread pool. If descriptors
+ * have run out, it switches lingering off.
+ */
+export function lingeringDuplicate(own: SocketDescriptor): SocketDescriptor | undefined {
+  if (!own.mayLinger || !lingers(own.number)) return undefined;
+  const number = duplicate(own.number);
+  if (number !== undefined) return new SocketDescriptor(number, own.family, own.type, true);
+  writeOptions(own.number, { linger: false });
+  return undefined;
+}
+
+/** Neither Node nor the addon has `dup`, but a descriptor that is passed over a socket arrives as one. */
+function duplicate(descriptor: number): number | undefined {
+  const ends = new Float64Array(2);
+  if (native().fdSocketPair(ends) < 0) return undefined;
+  const byte = new Uint8Array(1);
+  native().socketSendDescriptors(ends[0] as number, byte, Float64Array.of(descriptor));
+  const message = native().socketReceiveDescriptors(ends[1] as number, byte, 1);
+  for (const end of ends) native().fdClose(end);
+  return typeof message === 'number' ? undefined : message.descriptors[0];
+}
