@@ -1,15 +1,18 @@
+import type { Duplex } from 'node:stream';
 import type { Address } from '../address.js';
 import type { Socket } from '../socket.js';
-import { type CiphertextOwner, CiphertextStream } from './ciphertext-stream.js';
+import { CiphertextAdapter, type CiphertextOwner } from './ciphertext-adapter.js';
 import { nodeError, TlsTransport } from './transport.js';
 
 /** TLS where Node cannot take the descriptor: tidepoll reads and writes the ciphertext for it. */
 export class StreamTransport extends TlsTransport implements CiphertextOwner {
-  protected readonly ciphertext: CiphertextStream;
+  protected readonly ciphertext: Duplex;
+  private readonly adapter: CiphertextAdapter;
 
   constructor(plain: Socket<Address>) {
     super(plain);
-    this.ciphertext = new CiphertextStream(plain.stream, this);
+    this.adapter = new CiphertextAdapter(plain.stream, this);
+    this.ciphertext = this.adapter.stream;
     this.ciphertext.once('end', () => {
       if (this.engine !== undefined) return;
       this.failed(nodeError('ECONNRESET', 'the peer hung up during the TLS handshake'));
@@ -17,11 +20,11 @@ export class StreamTransport extends TlsTransport implements CiphertextOwner {
   }
 
   protected get sentAtOnce(): number {
-    return this.ciphertext.sentAtOnce;
+    return this.adapter.sentAtOnce;
   }
 
   protected pull(): void {
-    this.ciphertext.pull();
+    this.adapter.pull();
   }
 
   protected admit(wanted: number): number {
@@ -33,7 +36,7 @@ export class StreamTransport extends TlsTransport implements CiphertextOwner {
   }
 
   protected whenAtRest(callback: () => void): void {
-    this.ciphertext.whenAtRest(callback);
+    this.adapter.whenAtRest(callback);
   }
 
   protected destroy(): void {
