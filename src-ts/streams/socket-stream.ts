@@ -6,9 +6,11 @@ import { Resource } from '../effect/resource.js';
 import type { RuntimeHandle } from '../effect/scheduler.js';
 import type { Address } from '../net/address.js';
 import { Socket } from '../net/socket.js';
+import type { TlsSocket } from '../net/tls/socket.js';
 import { ADAPTER } from '../stream/adapted-duplex.js';
 import { ConnectionStream } from './connection-stream.js';
 import { LazyAdapter } from './lazy-adapter.js';
+import type { OpenStream } from './open-descriptor.js';
 
 /** Options of a stream, as `node:stream` has them. */
 export type StreamOptions = Pick<DuplexOptions, 'allowHalfOpen' | 'highWaterMark'>;
@@ -34,34 +36,50 @@ export interface SocketStream extends Duplex {
 }
 
 /**
- * A connected socket as a Node stream. Destroying the stream closes the socket. The release destroys
- * the stream, with what it has not sent, so wait with {@adapter whenClosed} first.
+ * A connected socket, plain or TLS, as a Node stream. Destroying the stream closes the socket. The
+ * release destroys the stream, with what it has not sent, so wait with {@link whenClosed} first.
  */
 export function socketStream(
-  socket: Socket<Address>,
+  socket: Socket<Address> | TlsSocket<Address>,
   options: StreamOptions = {},
 ): Resource<SocketStream> {
-  if (!(socket instanceof Socket)) {
+  if (!(socket instanceof Socket || isTlsSocket(socket))) {
     return Resource.eval(refuse('socket', 'a stream socket from tidepoll/net', socket));
   }
   return Resource.make(
     withFiber(({ runtimeHandle }) => {
       checkOptions(options, ['allowHalfOpen', 'highWaterMark']);
-      return new StreamOfSocket(runtimeHandle, socket, options);
+      if (socket instanceof Socket)
+        return new StreamOfSocket(runtimeHandle, socket, socket, options);
+      // As with Node's `TLSSocket`, only `end` sends the closing message.
+      const opened = { stream: socket, closeNow: () => socket.transport.closeNow() };
+      return new StreamOfSocket(runtimeHandle, socket.plain, opened, options);
     }),
     (stream) => IO.delay(() => stream.destroy()).guarantee(socket.close),
   );
 }
 
+/** The class is loaded only for what is not a plain socket. */
+function isTlsSocket(socket: unknown): boolean {
+  const tls = require('../net/tls/socket.js') as typeof import('../net/tls/socket.js');
+  return socket instanceof tls.TlsSocket;
+}
+
 class StreamOfSocket extends ConnectionStream<LazyAdapter> implements SocketStream {
-  constructor(runtimeHandle: RuntimeHandle, socket: Socket<Address>, options: StreamOptions) {
+  /** `socket` has the addresses and the options, and `opened` the bytes. */
+  constructor(
+    runtimeHandle: RuntimeHandle,
+    socket: Socket<Address>,
+    opened: OpenStream,
+    options: StreamOptions,
+  ) {
     super(options);
     const adapter = new LazyAdapter(this);
     this[ADAPTER] = adapter;
     adapter.socket = socket;
     // Logs ask for these after the close, when the kernel no longer knows them.
     void [adapter.local, adapter.remote];
-    adapter.open(runtimeHandle, socket, true);
+    adapter.open(runtimeHandle, opened, true);
   }
 
   override setTimeout(milliseconds: number, listener?: () => void): this {
