@@ -14,16 +14,17 @@ export interface WorkerContext {
   /**
    * Moves a connection to worker `index`, whose handler gets it with a copy of `message`. No byte is
    * lost, not even one that `readLine` read ahead. Here the socket counts as closed afterwards.
+   * A TLS connection cannot move.
    */
   handOff(socket: Socket<Address>, index: number, message?: unknown): IO<void>;
 }
 
 /**
  * The default export of the module that {@link serveInWorkers} runs. `message` is that of a
- * hand-off, and `undefined` for a new connection.
+ * hand-off, and `undefined` for a new connection. Behind `listenTls`, `S` is `TlsSocket<A>`.
  */
-export type ConnectionHandler<A extends Address = InetAddress> = (
-  socket: Socket<A>,
+export type ConnectionHandler<A extends Address = InetAddress, S = Socket<A>> = (
+  socket: S,
   worker: WorkerContext,
   message: unknown,
 ) => IO<unknown>;

@@ -2,8 +2,10 @@ import { Conditions } from '../effect/conditions.js';
 import { IO } from '../effect/io.js';
 import { tidepollError } from '../errors.js';
 import { native } from '../native.js';
+import type { Address } from '../net/address.js';
+import type { TlsListenOptions } from '../net/tls/options.js';
 import { Member, type MemberListener } from './member.js';
-import type { Connection, FromWorker, Setup } from './protocol.js';
+import type { Connection, Failure, FromWorker, Setup, ToWorker } from './protocol.js';
 
 /** How long a worker that was told to stop may take for its finalizers, in milliseconds. */
 const STOP_DEADLINE = 10_000;
@@ -18,7 +20,10 @@ export class Pool implements MemberListener {
   private failure: Error | undefined = undefined;
   private readonly conditions = new Conditions();
 
-  constructor(private readonly report: (error: unknown) => void) {}
+  constructor(
+    private readonly report: (error: unknown) => void,
+    private readonly onHandshakeError: TlsListenOptions['onHandshakeError'],
+  ) {}
 
   /** Starts the workers, and waits until each has loaded its handler. */
   start(setup: Omit<Setup, 'index' | 'taken'>): IO<void> {
@@ -42,7 +47,7 @@ export class Pool implements MemberListener {
   /** Waits until every connection has ended. A hand-off comes before its sender's `idle`. */
   get drained(): IO<void> {
     return IO.defer(() => {
-      for (const member of this.living) member.tell({ kind: 'drain' });
+      this.tellAll({ kind: 'drain' });
       return this.conditions.until(() => this.living.every((member) => member.idle));
     });
   }
@@ -68,6 +73,10 @@ export class Pool implements MemberListener {
     });
   }
 
+  tellAll(message: ToWorker): void {
+    for (const member of this.living) member.tell(message);
+  }
+
   /** Gives a new connection to the next worker in turn. */
   deal(connection: Connection): void {
     for (let tries = this.stopping ? 0 : this.members.length; tries > 0; tries--) {
@@ -82,10 +91,9 @@ export class Pool implements MemberListener {
 
   heard(_member: Member, message: FromWorker): void {
     if (message.kind === 'hand-off') this.forward(message.connection, message.index);
-    else if (message.kind === 'failure') {
-      const { error, properties } = message;
-      this.report(error instanceof Error ? Object.assign(error, properties) : error);
-    }
+    else if (message.kind === 'failure') this.report(errorOf(message.failure));
+    else if (message.kind === 'handshake-failure')
+      this.handshakeFailed(message.failure, message.address);
     this.started ||= this.failure === undefined && this.members.every(({ ready }) => ready);
     this.conditions.changed();
   }
@@ -109,6 +117,15 @@ export class Pool implements MemberListener {
     return this.members.filter((member) => member.alive);
   }
 
+  private handshakeFailed(failure: Failure, address: Address | undefined): void {
+    const { onHandshakeError } = this;
+    try {
+      onHandshakeError?.(errorOf(failure) as Error, address);
+    } catch (error) {
+      this.report(error);
+    }
+  }
+
   /** No other worker can stand in, because the sender chose this one for the state that it holds. */
   private forward(connection: Connection, index: number): void {
     const member = this.members[index] as Member;
@@ -121,4 +138,8 @@ export class Pool implements MemberListener {
     const message = `a connection was handed to worker ${index}, which has died, so it was closed`;
     this.report(tidepollError('WORKER_DIED', message));
   }
+}
+
+function errorOf({ error, properties }: Failure): unknown {
+  return error instanceof Error ? Object.assign(error, properties) : error;
 }

@@ -1,11 +1,16 @@
 /** What the accepting thread and a worker say to each other. Threads share their descriptors. */
 
+import type { Address } from '../net/address.js';
+import type { TlsServerOptions } from '../net/tls/options.js';
+
 export interface Setup {
   readonly module: string;
   readonly system: string;
   readonly index: number;
   readonly count: number;
   readonly data: unknown;
+  /** Given if the listener encrypts. */
+  readonly tls: TlsServerOptions | undefined;
   /**
    * One shared counter: the connections that the worker has taken over. If it dies, this tells which
    * descriptors were still on their way.
@@ -20,8 +25,16 @@ export interface Connection {
   readonly message?: unknown;
 }
 
+/** Copying an error between threads drops its `code` and the like, so they go beside it. */
+export interface Failure {
+  readonly error: unknown;
+  readonly properties: object;
+}
+
 export type ToWorker =
   | { readonly kind: 'connection'; readonly connection: Connection }
+  /** Use these options for the connections that follow. */
+  | { readonly kind: 'tls'; readonly options: TlsServerOptions }
   /** Say `idle` whenever no connection is open. */
   | { readonly kind: 'drain' }
   /** Cancel what is left, and exit. */
@@ -31,5 +44,9 @@ export type FromWorker =
   | { readonly kind: 'ready' }
   | { readonly kind: 'idle'; readonly taken: number }
   | { readonly kind: 'hand-off'; readonly index: number; readonly connection: Connection }
-  /** Copying an error between threads drops its `code` and the like, so they go beside it. */
-  | { readonly kind: 'failure'; readonly error: unknown; readonly properties: object };
+  | { readonly kind: 'failure'; readonly failure: Failure }
+  | {
+      readonly kind: 'handshake-failure';
+      readonly failure: Failure;
+      readonly address: Address | undefined;
+    };

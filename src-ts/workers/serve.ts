@@ -6,6 +6,8 @@ import { IO, withFiber } from '../effect/io.js';
 import { invalidArgument, tidepollError } from '../errors.js';
 import type { Address } from '../net/address.js';
 import { Listener } from '../net/listener.js';
+import type { TlsListener } from '../net/tls/listener.js';
+import type { TlsServerOptions } from '../net/tls/options.js';
 import { Pool } from './pool.js';
 
 const MAX_WORKERS = 1024;
@@ -23,18 +25,20 @@ export interface WorkersOptions {
 /**
  * As `listener.serve`, with the handler on worker threads: the default export of `module`, a
  * {@link ConnectionHandler}. Each worker has a runtime of its own, and gets connections in turn.
+ * For a TLS listener it also makes their handshakes.
  *
  * A handler's failure, or a worker's death, goes to this runtime's `reportFailure`, and the rest go
  * on. It fails with `ERR_TIDEPOLL_WORKER_DIED` if a worker cannot start, or none is left.
  */
 export function serveInWorkers(
-  listener: Listener<Address>,
+  listener: Listener<Address> | TlsListener<Address>,
   module: URL | string,
   options: WorkersOptions = {},
 ): IO<void> {
   return withFiber((fiber) => fiber).flatMap(({ scheduler, runtimeHandle }) => {
-    if (!(listener instanceof Listener)) throw invalidArgument('listener', 'a Listener', listener);
-    listener.own.requireSocket();
+    const secure = listener instanceof Listener ? undefined : checkTlsListener(listener);
+    const plain = secure?.plain ?? (listener as Listener<Address>);
+    plain.own.requireSocket();
     checkOptions(options, ['workers', 'gracePeriod', 'data']);
     const { workers = availableParallelism(), gracePeriod = 0, data } = options;
     const count = checkInteger('workers', workers, 1, MAX_WORKERS);
@@ -44,16 +48,26 @@ export function serveInWorkers(
       throw tidepollError('DEADLOCK', message);
     }
 
-    const pool = new Pool((error) => scheduler.reportFailure(error));
-    const serve = listener
+    const pool = new Pool((error) => scheduler.reportFailure(error), secure?.lobby.onError);
+    const serve = plain
       .serve((socket) => socket.detach.map((descriptor) => pool.deal({ descriptor })))
       .flatMap(() => pool.drained);
     const grace = gracePeriod === 0 ? IO.unit : IO.race(pool.drained, IO.sleep(gracePeriod));
-    return pool
-      .start({ module: moduleUrl(module), system: scheduler.system.name, count, data })
-      .flatMap(() => IO.race(serve, pool.exhausted).onCancel(grace))
-      .guarantee(pool.stop);
+    const run = (tls: TlsServerOptions | undefined): IO<void> =>
+      pool
+        .start({ module: moduleUrl(module), system: scheduler.system.name, count, data, tls })
+        .flatMap(() => IO.race(serve, pool.exhausted).onCancel(grace))
+        .guarantee(pool.stop);
+    if (secure === undefined) return run(undefined);
+    const { sharedTls } = require('./shared-tls.js') as typeof import('./shared-tls.js');
+    return sharedTls(secure.lobby.settings, pool).use(run);
   });
+}
+
+function checkTlsListener(listener: TlsListener<Address>): TlsListener<Address> {
+  const tls = require('../net/tls/listener.js') as typeof import('../net/tls/listener.js');
+  if (listener instanceof tls.TlsListener) return listener;
+  throw invalidArgument('listener', 'a Listener or a TlsListener', listener);
 }
 
 function moduleUrl(module: URL | string): string {

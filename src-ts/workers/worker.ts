@@ -9,10 +9,12 @@ import { native } from '../native.js';
 import type { Address } from '../net/address.js';
 import { adoptSocket } from '../net/adopt.js';
 import { Socket } from '../net/socket.js';
+import type { TlsServerOptions } from '../net/tls/options.js';
 import { DESCRIPTOR_SYSTEMS } from '../systems/catalog.js';
 import { createRuntime } from '../systems/default.js';
 import type { ConnectionHandler, WorkerContext } from './context.js';
-import type { Connection, FromWorker, Setup, ToWorker } from './protocol.js';
+import type { Handshakes } from './handshakes.js';
+import type { Connection, Failure, FromWorker, Setup, ToWorker } from './protocol.js';
 
 const port = parentPort as MessagePort;
 const setup = workerData as Setup;
@@ -24,7 +26,8 @@ const context: WorkerContext = {
   data: setup.data,
   handOff: (socket, index, message) =>
     IO.uncancelable(() => {
-      if (!(socket instanceof Socket)) throw invalidArgument('socket', 'a stream socket', socket);
+      if (!(socket instanceof Socket))
+        throw invalidArgument('socket', 'a plain stream socket', socket);
       checkInteger("the worker's index", index, 0, setup.count - 1);
       // A message that cannot be copied has to fail while the socket is still the caller's.
       const copy = structuredClone(message);
@@ -35,19 +38,38 @@ const context: WorkerContext = {
     }),
 };
 
-function reportFailure(error: unknown): void {
+/** Posts the message that `wrap` makes, with a description of an error that cannot be copied. */
+function postFailure(error: unknown, wrap: (failure: Failure) => FromWorker): void {
   try {
-    post({ kind: 'failure', error, properties: error instanceof Error ? { ...error } : {} });
+    post(wrap({ error, properties: error instanceof Error ? { ...error } : {} }));
   } catch {
-    post({ kind: 'failure', error: new Error(inspect(error)), properties: {} });
+    post(wrap({ error: new Error(inspect(error)), properties: {} }));
   }
 }
 
-function serveOne(handler: ConnectionHandler<Address>, connection: Connection): IO<unknown> {
+function reportFailure(error: unknown): void {
+  postFailure(error, (failure) => ({ kind: 'failure', failure }));
+}
+
+function openHandshakes(options: TlsServerOptions): Handshakes {
+  const tls = require('./handshakes.js') as typeof import('./handshakes.js');
+  return new tls.Handshakes(options, (error, address) =>
+    postFailure(error, (failure) => ({ kind: 'handshake-failure', failure, address })),
+  );
+}
+
+const handshakes = setup.tls && openHandshakes(setup.tls);
+
+function serveOne(
+  handler: ConnectionHandler<Address, object>,
+  connection: Connection,
+): IO<unknown> {
   const { descriptor, unread, message } = connection;
+  const callHandler = (socket: object): IO<unknown> =>
+    expectIO(handler(socket, context, message), 'the handler of serveInWorkers');
   const handle = (socket: Socket<Address>): IO<unknown> => {
     if (unread?.length) socket.unread(unread);
-    return expectIO(handler(socket, context, message), 'the handler of serveInWorkers');
+    return handshakes?.serve(socket, callHandler) ?? callHandler(socket);
   };
   return IO.uncancelable((unmask) => {
     Atomics.add(setup.taken, 0, 1);
@@ -80,8 +102,11 @@ async function main(): Promise<void> {
       open++;
       const io = serveOne(handler, message.connection).handleErrorWith(IO.reportFailure);
       void runtime.runPromise(io.guarantee(ended).start);
+    } else if (message.kind === 'tls') {
+      handshakes?.update(message.options);
     } else if (message.kind === 'drain') {
       draining = true;
+      handshakes?.stop();
       announceIdle();
     } else {
       // The handler's module may hold timers of its own, which must not keep the thread.
