@@ -1,5 +1,6 @@
 // What has to exist before anything is measured: the native programs, the peers and two cores.
 
+import { spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fail, npm, readJson, root, run, works } from '../../scripts/lib/run.mjs';
@@ -8,6 +9,7 @@ export const inBench = (...path) => join(root, 'bench', ...path);
 
 const NATIVE_FOLDER = join(root, 'target', 'bench');
 export const LOAD = join(NATIVE_FOLDER, 'load');
+export const TLS_LOAD = join(NATIVE_FOLDER, 'load-tls');
 export const CEILING = join(NATIVE_FOLDER, 'ceiling');
 export const BARE_ADDON = join(NATIVE_FOLDER, 'bare.node');
 export const BUN_PACKAGE = `@oven/bun-linux-${process.arch === 'arm64' ? 'aarch64' : process.arch}`;
@@ -29,14 +31,29 @@ function compile(output, ...args) {
   return run(['cc', ...flags, '-o', output, ...args], { cwd: inBench('native') });
 }
 
+const LOAD_SOURCES = 'load.c meter.c tcp.c paced.c bulk.c http.c udp.c eventfd.c'.split(' ');
+
 export async function compileNative() {
   if (!works('cc')) fail('The benchmark needs a C compiler: install gcc or clang.');
   mkdirSync(NATIVE_FOLDER, { recursive: true });
-  const workloads = ['tcp.c', 'paced.c', 'bulk.c', 'http.c', 'udp.c', 'eventfd.c'];
-  await compile(LOAD, 'load.c', 'meter.c', ...workloads);
+  await compile(LOAD, ...LOAD_SOURCES, 'plain.c');
   await compile(CEILING, 'ceiling.c');
   if (hasNodeHeaders)
     await compile(BARE_ADDON, '-shared', '-fPIC', '-isystem', NODE_HEADERS, 'bare.c');
+}
+
+/** Whether the compiler finds OpenSSL's headers, which only the TLS rows need. */
+export const hasOpenSsl = () =>
+  spawnSync('cc', ['-E', '-include', 'openssl/ssl.h', '-x', 'c', '/dev/null'], { stdio: 'ignore' })
+    .status === 0;
+
+let tlsLoad;
+
+/** Compiles the load generator for TLS, at the first call. */
+export function compileTlsLoad() {
+  mkdirSync(NATIVE_FOLDER, { recursive: true });
+  tlsLoad ??= compile(TLS_LOAD, ...LOAD_SOURCES, 'tls.c', '-lssl', '-lcrypto');
+  return tlsLoad;
 }
 
 /** The installed version of a peer's package, if it is there. */

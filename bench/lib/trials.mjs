@@ -4,7 +4,7 @@
 import { closeSync, readFileSync } from 'node:fs';
 import { selfSigned } from '../../__test__/interop/certificate.mjs';
 import { Child } from './child.mjs';
-import { inBench, installOriginals, LOAD } from './setup.mjs';
+import { compileTlsLoad, installOriginals, LOAD, TLS_LOAD } from './setup.mjs';
 
 const portOf = async (child) => (await child.expect(/listening on port (\d+)/))[1];
 
@@ -43,18 +43,11 @@ export class Stage {
     return { child, port: await portOf(child) };
   }
 
-  /** Starts a tunnel to a TLS server, on the generator's core, and gives its port. */
-  startTunnel({ port }, env) {
-    const command = [process.execPath, inBench('servers', 'tls-tunnel.mjs'), port];
-    const cores = [this.settings.cores.generator];
-    return portOf(this.#start('the TLS tunnel', command, { cores, env }));
-  }
-
   startLoad(
     { child, port = 0 },
-    { workload, concurrency = 1, size = 64, seconds = 0, descriptors },
+    { workload, concurrency = 1, size = 64, seconds = 0, descriptors, program = LOAD },
   ) {
-    const command = [LOAD, workload, port, child.pid, concurrency, size, seconds].map(String);
+    const command = [program, workload, port, child.pid, concurrency, size, seconds].map(String);
     const cores = [this.settings.cores.generator];
     return this.#start('the load generator', command, { cores, descriptors });
   }
@@ -105,9 +98,10 @@ export const underPacedLoad = (load) => async (stage) => {
 };
 
 export const overTls = (load) => async (stage) => {
+  await compileTlsLoad();
   const env = { BENCH_IDENTITY: JSON.stringify(selfSigned('bench')) };
   const server = await stage.startServer({ env });
-  return sampler(stage, { ...server, port: await stage.startTunnel(server, env) }, load);
+  return sampler(stage, server, { ...load, program: TLS_LOAD });
 };
 
 export async function eventfdPingPong(stage) {

@@ -4,7 +4,6 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
-#include <unistd.h>
 
 #include "tcp.h"
 
@@ -17,13 +16,14 @@ static void open_connection(struct connection *connection, const struct options 
   static uint32_t opened;
   uint32_t source = INADDR_LOOPBACK + opened++ % SOURCE_ADDRESSES;
   connection->fd = dial(SOCK_STREAM, source, options->port);
+  stream_open(connection);
 }
 
 void ask(struct connection *connection, const struct options *options) {
   static uint64_t asked;
   connection->expected = message(asked++);
   connection->owed = options->size;
-  ssize_t sent = CHECK(send(connection->fd, connection->expected, connection->owed, MSG_NOSIGNAL));
+  long sent = stream_send(connection, connection->expected, connection->owed);
   if (sent != options->size) errx(1, "the server stopped reading");
 }
 
@@ -31,7 +31,7 @@ void ask(struct connection *connection, const struct options *options) {
 static bool take(struct connection *connection) {
   // Longer than any message, so that a surplus byte shows and one read empties the socket.
   static char buffer[MAX_MESSAGE + 1];
-  size_t length = received(recv(connection->fd, buffer, sizeof buffer, 0));
+  size_t length = stream_receive(connection, buffer, sizeof buffer);
   if (length == 0 && connection->owed > 0) errx(1, "the server closed before it had answered");
   if (length > connection->owed) errx(1, "the server sent more than it was sent");
   if (memcmp(buffer, connection->expected, length) != 0) errx(1, "the server sent wrong bytes");
@@ -67,11 +67,11 @@ struct connection *establish(const struct options *options) {
 void hang_up(struct connection *connections, int count) {
   for (int i = 0; i < count; i++) {
     await_answer(&connections[i]);
-    CHECK(shutdown(connections[i].fd, SHUT_WR));
+    stream_end(&connections[i]);
   }
   for (int i = 0; i < count; i++) {
     take(&connections[i]);
-    close(connections[i].fd);
+    stream_close(&connections[i]);
   }
   free(connections);
 }
@@ -135,10 +135,10 @@ void run_accept(const struct options *options) {
     for (int i = 0; i < ready; i++) {
       struct connection *connection = events[i].data.ptr;
       if (take(connection)) {
-        if (connection->owed == 0) CHECK(shutdown(connection->fd, SHUT_WR));
+        if (connection->owed == 0) stream_end(connection);
         continue;
       }
-      close(connection->fd);
+      stream_close(connection);
       if (meter_count(1)) {
         open_connection(connection, options);
         ask(connection, options);

@@ -1,6 +1,7 @@
 // Servers under the load generator.
 
 import { bare, bun, ceiling, effectSocket, onNode, onSystem } from '../contestants.mjs';
+import { hasOpenSsl } from '../lib/setup.mjs';
 import { idleMemory, overTls, underLoad, underPacedLoad } from '../lib/trials.mjs';
 import { busy, cost, either, perSecond, target, throughput } from './figures.mjs';
 
@@ -35,6 +36,21 @@ export function socketRows({ names, defaultSystem: ours }) {
     trial: underLoad(load),
     figures: throughput(what),
     targets,
+  });
+  const withoutOpenSsl = hasOpenSsl() ? undefined : "the client needs OpenSSL's headers";
+  const tlsRow = (name, what, size) => ({
+    ...row(
+      name,
+      `TLS echo, ${what}`,
+      ECHO,
+      [
+        way('tls', 'listenTls', 'tidepoll-tls.mjs'),
+        way('adopted', 'adoptServer', 'node-tls.mjs', 'adopted'),
+        onNode('node', 'node:tls', 'servers/node-tls.mjs'),
+      ].map((contestant) => ({ ...contestant, missing: withoutOpenSsl })),
+      ['tls', 'adopted'].map((subject) => target(subject, 'at least', 0.95, 'node')),
+    ),
+    trial: overTls({ ...ECHO, concurrency: 64, size }),
   });
   const saturated = either(
     target(ours, 'at least', 1, 'bun'),
@@ -135,19 +151,8 @@ export function socketRows({ names, defaultSystem: ours }) {
       [target('adopted', 'at least', 1.2, 'node')],
       'Requests',
     ),
-    {
-      ...row(
-        'tls',
-        'TLS echo, 64 B',
-        ECHO,
-        [
-          way('tls', 'listenTls', 'tidepoll-tls.mjs'),
-          onNode('node', 'node:tls', 'servers/node-tls.mjs'),
-        ],
-        [],
-      ),
-      trial: overTls({ ...ECHO, concurrency: 64 }),
-    },
+    tlsRow('tls', '64 B', 64),
+    tlsRow('tls-16k', '16 KiB', 16 * 1024),
     row(
       'accept',
       'Accept, echo once, close',
