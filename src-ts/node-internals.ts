@@ -13,7 +13,7 @@ import { getSystemErrorName } from 'node:util';
  * frame from 24 on. Version 22 has the frame's key too, and leaves it empty. No public call tells
  * whether there are any, or leaves them all. Other hosts show no keys.
  */
-function keysOf(resource: object, name: 'kResourceStore' | 'context_frame'): symbol[] {
+function keysOf(resource: object, name: string): symbol[] {
   return Object.getOwnPropertySymbols(resource).filter((key) => key.description === name);
 }
 
@@ -132,6 +132,30 @@ export function divertSocket(socket: Socket, receiver: SocketReceiver): () => vo
     socket.destroy = destroy;
     socket.destroy();
   };
+}
+
+/**
+ * Has `socket` read into `buffer`, as the option `onread` does, which a `TLSSocket` over an open
+ * socket ignores. If Node.js lacks the means, the socket goes on to push buffers of its own.
+ */
+export function readInto(socket: Socket, buffer: Buffer, onRead: (count: number) => boolean): void {
+  const handle = (socket as { _handle?: { useUserBuffer?(buffer: Buffer): void } })._handle;
+  onreadKeys ??= [...keysOf(socket, 'kBuffer'), ...keysOf(socket, 'kBufferCb')];
+  if (onreadKeys.length !== 2 || typeof handle?.useUserBuffer !== 'function') return;
+  Reflect.set(socket, onreadKeys[0] as symbol, buffer);
+  Reflect.set(socket, onreadKeys[1] as symbol, onRead);
+  handle.useUserBuffer(buffer);
+}
+
+let onreadKeys: symbol[] | undefined;
+
+/** Writes past the `Writable` of `socket`, which then neither queues nor destroys. One at a time. */
+export function writeDirectly(
+  socket: Socket,
+  bytes: Uint8Array,
+  done: (error?: Error | null) => void,
+): void {
+  socket._write(bytes, 'buffer' as BufferEncoding, done);
 }
 
 /** Has a diverted socket read again. */
