@@ -110,10 +110,17 @@ export class ReadChunk extends Read<Buffer | undefined> {
   }
 
   attempt(): Buffer | undefined | Unfinished {
+    const whole = this.stream.transport.takeChunk && this.wholeChunk();
+    if (whole !== undefined) return whole;
     const count = this.take(scratch);
     if (count <= 0) return count < 0 ? this.stalled(count) : undefined;
     this.lastWasLong = count >= LONG_CHUNK;
     return count < CHUNK_SIZE ? this.chunkOf(count) : this.fullChunk();
+  }
+
+  /** The next bytes without a copy, if the transport has them in a buffer to give away. */
+  protected wholeChunk(): Buffer | undefined {
+    return this.stream.held === undefined ? this.stream.transport.takeChunk?.() : undefined;
   }
 
   /** The first `count` bytes of the scratch buffer. */
@@ -149,6 +156,11 @@ export class LendChunk extends ReadChunk {
       scratch = lent;
     }
     return super.attempt();
+  }
+
+  /** A buffer that is given away has to be replaced, which lending is to spare. */
+  protected override wholeChunk(): undefined {
+    return undefined;
   }
 
   protected override chunkOf(count: number): Buffer {

@@ -12,6 +12,9 @@ export interface Transport {
   /** Gives 0 only at a real end. */
   read(buffer: Uint8Array): number;
 
+  /** All that `read` would give, if the transport holds that in one buffer which it can give away. */
+  takeChunk?(): Buffer | undefined;
+
   /** With `keepsBounds`: how many bytes of the last message are left for the next read. */
   restOfMessage?(): number;
 
