@@ -45,10 +45,11 @@ export function socketRows({ names, defaultSystem: ours }) {
       ECHO,
       [
         way('tls', 'listenTls', 'tidepoll-tls.mjs'),
+        way('lent', 'listenTls, lent', 'tidepoll-tls.mjs', 'lend'),
         way('adopted', 'adoptServer', 'node-tls.mjs', 'adopted'),
         onNode('node', 'node:tls', 'servers/node-tls.mjs'),
       ].map((contestant) => ({ ...contestant, missing: withoutOpenSsl })),
-      ['tls', 'adopted'].map((subject) => target(subject, 'at least', 0.95, 'node')),
+      ['tls', 'lent', 'adopted'].map((subject) => target(subject, 'at least', 0.95, 'node')),
     ),
     trial: overTls({ ...ECHO, concurrency: 64, size }),
   });

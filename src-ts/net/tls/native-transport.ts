@@ -16,42 +16,34 @@ import type { TLSSocket } from 'node:tls';
 import type { RuntimeHandle, Scheduler } from '../../effect/scheduler.js';
 import { type SystemError, systemError, tidepollError } from '../../errors.js';
 import { type Unfinished, WAIT } from '../../io/operation.js';
-import { SignaledRegistration } from '../../io/signaled-registration.js';
 import { native } from '../../native.js';
 import {
   divertSocket,
+  readInto,
   resumeReading,
   type StreamHandle,
   stopReading,
   streamHandleOf,
+  writeDirectly,
 } from '../../node-internals.js';
 import { setHostImmediate } from '../../runtime/host-timers.js';
 import type { Address } from '../address.js';
 import type { SocketDescriptor } from '../descriptor.js';
 import { toNodeSocket } from '../handover.js';
 import { Socket } from '../socket.js';
+import { KeepAliveRegistration } from './keep-alive.js';
 import { lingeringDuplicate } from './linger.js';
+import { RECORD } from './plaintext-queue.js';
 import { SendBuffer } from './send-buffer.js';
 import type { Side } from './sides.js';
 import { brokenOff, TlsTransport } from './transport.js';
+import { notifyAfterPoll } from './wake-ups.js';
 
-/** Stands where the poller's registration stood, and passes on what keeps the process alive. */
-class NodeRegistration extends SignaledRegistration {
-  constructor(
-    private readonly socket: net.Socket,
-    private readonly sendBuffer: SendBuffer,
-    runtimeHandle: RuntimeHandle,
-  ) {
-    super('a TLS connection', runtimeHandle);
-  }
+/** All connections of a thread decrypt into this, and copy out at once. */
+const plaintext = Buffer.allocUnsafeSlow(RECORD);
 
-  override keepAlive(reads: boolean, writes: boolean): void {
-    if (this.socket.destroyed) return;
-    if (reads || writes) this.socket.ref();
-    else this.socket.unref();
-    this.sendBuffer.keepAlive(writes);
-  }
-}
+/** A batch of chunks this long would have left the processor's cache before their readers run. */
+const LONG_CHUNK = 4096;
 
 /** No poller knows of these connections, so each runtime closes its own at its shutdown. */
 const openByRuntime = new WeakMap<Scheduler, Set<NativeTransport>>();
@@ -75,7 +67,8 @@ export class NativeTransport extends TlsTransport {
   private lingering: SocketDescriptor | undefined;
   private handle: StreamHandle | undefined = undefined;
   private destroyEngine: (() => void) | undefined = undefined;
-  private atRest: (() => void) | undefined = undefined;
+  /** Set while a close waits to send the closing message. */
+  private leaving: (() => void) | undefined = undefined;
   private settled = false;
   private paused = false;
   private sentFin = false;
@@ -85,11 +78,10 @@ export class NativeTransport extends TlsTransport {
   constructor(socket: Socket<Address>, runtimeHandle: RuntimeHandle) {
     const readAhead = socket.takeReadAhead();
     const own = socket.detachNow();
-    const ciphertext = toNodeSocket(own, undefined, readAhead);
-    const sendBuffer = new SendBuffer(own, runtimeHandle, () => this.registration.writes.notify());
-    super(new Socket(own, new NodeRegistration(ciphertext, sendBuffer, runtimeHandle)));
-    this.ciphertext = ciphertext.on('error', (error) => this.failed(error));
-    this.sendBuffer = sendBuffer;
+    super(new Socket(own, new KeepAliveRegistration('a TLS connection', runtimeHandle)));
+    this.ciphertext = toNodeSocket(own, undefined, readAhead).unref();
+    this.ciphertext.on('error', (error) => this.failed(error));
+    this.sendBuffer = new SendBuffer(own, runtimeHandle, () => this.registration.writes.notify());
     // Node closes the socket by itself if the handshake fails.
     this.lingering = lingeringDuplicate(own);
     this.open = openOn(runtimeHandle.scheduler).add(this);
@@ -114,9 +106,10 @@ export class NativeTransport extends TlsTransport {
     // Until now, the peer's end had to fail the handshake.
     engine.allowHalfOpen = true;
     this.destroyEngine = divertSocket(engine, {
-      push: (chunk) => this.pushed(chunk),
+      push: (chunk) => this.pushed(chunk, chunk?.length ?? 0),
       destroy: (error) => this.refuseDestroy(error),
     });
+    readInto(engine, plaintext, (count) => this.pushed(plaintext, count));
     // This runs inside OpenSSL, which has yet to send the end of its handshake. Until Node has
     // finished that write, it holds back the next one, and would send FIN ahead of a closing message.
     setHostImmediate(() => {
@@ -147,8 +140,17 @@ export class NativeTransport extends TlsTransport {
     resumeReading(this.engine as TLSSocket);
   }
 
+  protected override announce(count: number): void {
+    if (count >= LONG_CHUNK) this.registration.reads.notify();
+    else notifyAfterPoll(this.registration.reads);
+  }
+
   protected admit(wanted: number): number {
     return this.sendBuffer.reserve(wanted);
+  }
+
+  protected send(bytes: Uint8Array, done: (error?: Error | null) => void): void {
+    writeDirectly(this.engine as TLSSocket, bytes, done);
   }
 
   /** After a write of its own has failed, `node:tls` neither makes nor answers another. */
@@ -167,15 +169,18 @@ export class NativeTransport extends TlsTransport {
     return this.plain.own.failure;
   }
 
-  protected whenAtRest(callback: () => void): void {
-    if (this.busy) this.atRest = callback;
-    else callback();
+  protected sendLast(callback: () => void): void {
+    // Node would hold the message back behind a write that it has yet to report.
+    if (this.busy) this.leaving = callback;
+    else {
+      this.engine?.end();
+      callback();
+    }
   }
 
   protected override reported(error: Error | null | undefined): void {
     super.reported(error);
-    // The closing message follows this callback.
-    if (this.atRest !== undefined) setHostImmediate(this.atRest);
+    if (this.leaving !== undefined && this.handle !== undefined) this.sendLast(this.leaving);
   }
 
   protected destroy(): void {
@@ -188,13 +193,14 @@ export class NativeTransport extends TlsTransport {
     this.handle = undefined;
     own.forget();
     this.lingering?.close();
-    this.atRest?.();
+    this.leaving?.();
   }
 
-  private pushed(chunk: Buffer | null): boolean {
+  /** Gives whether Node should read on. */
+  private pushed(source: Buffer | null, count: number): boolean {
     if (this.handle === undefined) return false;
-    if (chunk === null) this.ended(this.handle);
-    else this.receive(chunk);
+    if (source === null) this.ended(this.handle);
+    else this.receive(source, count);
     this.paused ||= !this.hungry;
     return !this.paused;
   }

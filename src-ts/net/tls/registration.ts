@@ -14,8 +14,10 @@ export function needsHost(): Error {
  * does, for session tickets and the like, so its waits keep the process alive only during these.
  */
 export class TlsRegistration extends SignaledRegistration {
-  private readonly waits = { read: false, write: false };
-  private keepsAlive = { read: true, write: true };
+  private readWaits = false;
+  private writeWaits = false;
+  private readsKeepAlive = true;
+  private writesKeepAlive = true;
 
   constructor(private readonly plain: Registration) {
     super('a TLS connection', plain.reads);
@@ -25,24 +27,28 @@ export class TlsRegistration extends SignaledRegistration {
   override waitStarted(direction: Direction): void {
     const lane = direction === 'read' ? this.reads : this.writes;
     if (lane.fiber?.runtimeHandle.blocksHost) throw needsHost();
-    this.waits[direction] = true;
-    this.passOn();
+    this.noteWait(direction, true);
   }
 
   override waitEnded(direction: Direction): void {
-    this.waits[direction] = false;
-    this.passOn();
+    this.noteWait(direction, false);
   }
 
   override keepAlive(read: boolean, write: boolean): void {
-    this.keepsAlive = { read, write };
+    this.readsKeepAlive = read;
+    this.writesKeepAlive = write;
+    this.passOn();
+  }
+
+  private noteWait(direction: Direction, waits: boolean): void {
+    if (direction === 'read') this.readWaits = waits;
+    else this.writeWaits = waits;
     this.passOn();
   }
 
   private passOn(): void {
-    const { waits, keepsAlive } = this;
-    const reading = waits.read && keepsAlive.read;
+    const reading = this.readWaits && this.readsKeepAlive;
     // A read can need a write, as when the peer asks for new keys.
-    this.plain.keepAlive(reading, reading || (waits.write && keepsAlive.write));
+    this.plain.keepAlive(reading, reading || (this.writeWaits && this.writesKeepAlive));
   }
 }

@@ -6,7 +6,7 @@ import { Outlook } from '../../io/probe.js';
 import type { Registration } from '../../io/registration.js';
 import { native } from '../../native.js';
 import type { SocketDescriptor } from '../descriptor.js';
-import { RECORD } from './transport.js';
+import { RECORD } from './plaintext-queue.js';
 
 /**
  * On Linux a writable socket has more than this share of its send buffer free (`sk_stream_min_wspace`
@@ -25,7 +25,6 @@ const OVERHEAD = 1024;
  */
 export class SendBuffer {
   private room = 0;
-  private keepsAlive = false;
   /** Open only while the buffer is full. */
   private registration: Registration | undefined = undefined;
 
@@ -45,12 +44,6 @@ export class SendBuffer {
     const count = Math.min(wanted, this.room);
     this.room -= count + OVERHEAD;
     return count;
-  }
-
-  /** Says whether the wait for room keeps the process alive. */
-  keepAlive(keepsAlive: boolean): void {
-    this.keepsAlive = keepsAlive;
-    this.registration?.keepAlive(false, keepsAlive);
   }
 
   /** Ends the wait for room. */
@@ -78,7 +71,8 @@ export class SendBuffer {
       this.onRoom();
     };
     const untilRoom = operationOf(() => (this.isFull() ? WAIT : undefined));
-    this.keepAlive(this.keepsAlive);
+    // It outlasts a write that is canceled.
+    this.registration.keepAlive(false, false);
     this.registration.writes.submit(untilRoom, completionOf(done, done));
     return true;
   }

@@ -26,7 +26,9 @@ export class ServerSettings {
   update(changes: TlsServerOptions): void {
     checkOptions(changes, CONTEXT_OPTIONS);
     const [given] = partOptions(changes, CONTEXT_OPTIONS);
-    const replacesCredentials = ['cert', 'key', 'pfx'].some((name) => name in given);
+    const replacesCredentials = ['cert', 'key', 'pfx', 'secureContext'].some(
+      (name) => name in given,
+    );
     // A ready context would override whatever else is given.
     const dropped = ['secureContext', ...(replacesCredentials ? CREDENTIALS : [])];
     const options = { ...partOptions(this.options, dropped)[1], ...given };

@@ -31,11 +31,16 @@ export class StreamTransport extends TlsTransport implements CiphertextOwner {
     return wanted;
   }
 
+  protected send(bytes: Uint8Array, done: (error?: Error | null) => void): void {
+    this.engine?.write(bytes, done);
+  }
+
   protected finishShutdown(): number {
     return this.plain.own.shutdown();
   }
 
-  protected whenAtRest(callback: () => void): void {
+  protected sendLast(callback: () => void): void {
+    this.engine?.end();
     this.adapter.whenAtRest(callback);
   }
 

@@ -7,6 +7,7 @@ import { clearHostTimeout, type HostTimer, setHostTimeout } from '../../runtime/
 import type { Transport } from '../../stream/transport.js';
 import type { Address } from '../address.js';
 import type { Socket } from '../socket.js';
+import { PlaintextQueue, RECORD } from './plaintext-queue.js';
 import { TlsRegistration } from './registration.js';
 import type { HandshakeListener, Side } from './sides.js';
 
@@ -15,9 +16,6 @@ const READ_AHEAD = 16 * 1024;
 
 /** The most that is encrypted ahead of the kernel. */
 const MAX_WRITE = 64 * 1024;
-
-/** What one record holds. `node:tls` passes a record on in one piece. */
-export const RECORD = 16 * 1024;
 
 /** Boxed, because a user's callback can throw anything. */
 interface Failure {
@@ -40,8 +38,7 @@ export abstract class TlsTransport implements Transport, HandshakeListener {
   /** What `node:tls` reads and writes. */
   protected abstract readonly ciphertext: Duplex;
   private timer: HostTimer | undefined = undefined;
-  private readonly decrypted: Buffer[] = [];
-  private decryptedBytes = 0;
+  private readonly decrypted = new PlaintextQueue();
   private inputEnded = false;
   /** Whether the kernel may lack some of what `node:tls` is busy with. */
   private unsent = false;
@@ -65,18 +62,23 @@ export abstract class TlsTransport implements Transport, HandshakeListener {
   /** How many of `wanted` bytes to encrypt now. After a 0, the lane of writes is notified. */
   protected abstract admit(wanted: number): number;
 
+  /** Has `node:tls` encrypt `bytes`. */
+  protected abstract send(bytes: Uint8Array, done: (error?: Error | null) => void): void;
+
   /** Ends the connection underneath, after the closing message. It gives a status. */
   protected abstract finishShutdown(): number;
 
-  /** Calls `callback` once `node:tls` has no more to send, or the peer would have to read first. */
-  protected abstract whenAtRest(callback: () => void): void;
+  /** Sends the closing message. It calls `callback` after that, or once the peer would have to read. */
+  protected abstract sendLast(callback: () => void): void;
 
   /** Frees what `node:tls` holds. */
   protected abstract destroy(): void;
 
   /** Whether there is room for what more input would decrypt to. */
   get hungry(): boolean {
-    return this.decryptedBytes <= READ_AHEAD && !this.inputEnded && this.readFailure === undefined;
+    return (
+      this.decrypted.byteLength <= READ_AHEAD && !this.inputEnded && this.readFailure === undefined
+    );
   }
 
   /** Begins the handshake. The lane of reads is notified when it ends. */
@@ -100,7 +102,7 @@ export abstract class TlsTransport implements Transport, HandshakeListener {
     if (this.readFailure !== undefined) return;
     clearHostTimeout(this.timer);
     this.engine = engine;
-    engine.on('data', (chunk: Buffer) => this.receive(chunk));
+    engine.on('data', (chunk: Buffer) => this.receive(chunk, chunk.length));
     engine.on('end', () => this.receiveEnd());
     engine.on('error', (error) => this.failed(error));
     engine.on('close', () => {
@@ -131,12 +133,16 @@ export abstract class TlsTransport implements Transport, HandshakeListener {
   }
 
   read(buffer: Uint8Array): number {
-    if (this.decryptedBytes > 0) return this.take(buffer);
+    if (this.decrypted.byteLength > 0) return this.decrypted.take(buffer);
     if (this.inputEnded) return 0;
     if (this.readFailure !== undefined) throw this.readFailure.error;
     // Not after `take`: the socket's read may go through the very buffer that was filled.
     this.pull();
     return NATIVE_WOULD_BLOCK;
+  }
+
+  takeChunk(): Buffer | undefined {
+    return this.decrypted.takeWhole();
   }
 
   write(bytes: Uint8Array, length: number): number {
@@ -151,10 +157,10 @@ export abstract class TlsTransport implements Transport, HandshakeListener {
     if (count === 0) return NATIVE_WOULD_BLOCK;
     const before = this.sentAtOnce;
     this.busy = this.unsent = true;
-    this.engine?.write(count < bytes.length ? bytes.subarray(0, count) : bytes, this.sent);
+    this.send(count < bytes.length ? bytes.subarray(0, count) : bytes, this.sent);
     const taken = this.sentAtOnce - before;
     // Its report takes a turn of the host's loop, which a reply need not wait for.
-    if (count <= RECORD && taken > count && !this.engine?.errored) this.unsent = false;
+    if (count <= RECORD && taken > count) this.unsent = false;
     else if (taken === 0) this.heldBack();
     return count;
   }
@@ -177,18 +183,18 @@ export abstract class TlsTransport implements Transport, HandshakeListener {
   /** Sends the closing message unless that means waiting for the peer, and then calls `callback`. */
   takeLeave(callback: () => void): void {
     // A write that was cut short must not look complete, and a peer can stall it by renegotiating.
-    if (this.midWrite || this.unsent || this.writeFailure !== undefined) callback();
+    const isCut = this.midWrite || this.unsent || this.writeFailure !== undefined;
+    if (isCut || this.outputEnded) callback();
     else {
-      if (!this.outputEnded) this.engine?.end();
       this.outputEnded = true;
-      this.whenAtRest(callback);
+      this.sendLast(callback);
     }
   }
 
   /** Closes the connection without another byte. The effect only waits for that. */
   closeNow(): IO<void> {
     clearHostTimeout(this.timer);
-    this.decrypted.length = this.decryptedBytes = 0;
+    this.decrypted.clear();
     this.inputEnded = this.outputEnded = true;
     if (!this.registration.released) this.registration.release(() => {});
     this.destroy();
@@ -209,10 +215,15 @@ export abstract class TlsTransport implements Transport, HandshakeListener {
     else this.registration.writes.notify();
   }
 
-  protected receive(chunk: Buffer): void {
+  /** Takes the first `count` bytes of `source`. */
+  protected receive(source: Buffer, count: number): void {
     if (this.inputEnded || this.readFailure !== undefined) return;
-    this.decrypted.push(chunk);
-    this.decryptedBytes += chunk.length;
+    this.decrypted.push(source, count);
+    this.announce(count);
+  }
+
+  /** Tells a reader that `_count` bytes have come. */
+  protected announce(_count: number): void {
     this.registration.reads.notify();
   }
 
@@ -227,24 +238,6 @@ export abstract class TlsTransport implements Transport, HandshakeListener {
   private status(): number {
     if (this.writeFailure !== undefined) throw this.writeFailure.error;
     return this.unsent ? NATIVE_WOULD_BLOCK : 0;
-  }
-
-  private take(buffer: Uint8Array): number {
-    const { decrypted } = this;
-    let count = 0;
-    let whole = 0;
-    for (const chunk of decrypted) {
-      const copied = chunk.copy(buffer, count);
-      count += copied;
-      if (copied < chunk.length) {
-        decrypted[whole] = chunk.subarray(copied);
-        break;
-      }
-      whole++;
-    }
-    decrypted.splice(0, whole);
-    this.decryptedBytes -= count;
-    return count;
   }
 }
 
