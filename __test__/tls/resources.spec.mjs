@@ -140,6 +140,23 @@ for (const { name, system } of descriptorSystems) {
     await Promise.all([server.close(), listener.close()]);
   });
 
+  test(`${name}: a write that is aborted at a full buffer lets the process exit`, async (t) => {
+    const program = async (api, { key, cert }) => {
+      const listener = await api.listenTls({ key, cert });
+      const [client] = await Promise.all([
+        api.connectTls({ ...listener.address, servername: 'localhost', ca: cert }),
+        listener.accept(),
+      ]);
+      try {
+        for (;;) await client.write(Buffer.alloc(50_000), { signal: AbortSignal.timeout(200) });
+      } catch (error) {
+        console.log(error.name);
+      }
+    };
+    const { ended } = start(t, program, { system: name, data: identity });
+    t.deepEqual(await ended, printed('AbortError\n'));
+  });
+
   test(`${name}: a write that waits for its peer keeps the process alive`, async (t) => {
     const program = async (api, { key, cert }) => {
       const listener = await api.listenTls({ key, cert });
