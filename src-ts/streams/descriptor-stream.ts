@@ -9,7 +9,7 @@ import { LazyAdapter } from './lazy-adapter.js';
 import { openOnDescriptor } from './open-descriptor.js';
 import type { StreamOptions } from './socket-stream.js';
 
-/** Options of {@adapter descriptorStream}. At least one direction must be true. */
+/** Options of {@link descriptorStream}. At least one direction must be true. */
 export interface DescriptorStreamOptions extends WatchOptions, StreamOptions {
   /** Closes the descriptor when the stream is destroyed. The default is true, as in `node:fs`. */
   readonly autoClose?: boolean | undefined;
