@@ -224,6 +224,12 @@ export class OperationLane
     return holder === waiter && stage === Stage.Gave && outcome !== WAIT && outcome !== AGAIN;
   }
 
+  /** What is left to run for `completion`. After a flush that is only the rest of a held write. */
+  unfinished(completion: Completion<void>): Operation<unknown> | undefined {
+    if (this.hasSucceeded(completion)) return undefined;
+    return (this.holder === completion ? this.operation : undefined) ?? completion.operation;
+  }
+
   /** For a source that runs attempts itself: makes the waiting holder's, and says if the wait is over. */
   attemptForHolder(): boolean {
     this.attempt();

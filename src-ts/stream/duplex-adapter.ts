@@ -6,7 +6,7 @@ import { emitData, queuedWrites } from '../node-internals.js';
 import type { ByteStream } from './byte-stream.js';
 import { IdleTimer } from './idle-timer.js';
 import { ReadChunk } from './reads.js';
-import { End, type Write, writeOf, writevOf } from './writes.js';
+import { End, Write, writeOf, writevOf } from './writes.js';
 
 /** How Node's streams are told that a call has ended. */
 export type Done = (error?: Error | null) => void;
@@ -15,6 +15,12 @@ export type Done = (error?: Error | null) => void;
 export interface Queued {
   readonly chunk: Uint8Array | string;
   readonly encoding: BufferEncoding;
+}
+
+/** What is left of a write. There is no `rest` if its buffer has been detached. */
+export interface WithdrawnWrite {
+  readonly rest: Uint8Array | undefined;
+  readonly done: Done;
 }
 
 /**
@@ -252,6 +258,20 @@ export abstract class DuplexAdapter extends Completion<unknown> {
     this.bytes = this.chunks = this.pending = undefined;
     this.wantsBytes = false;
     return pending && ((error) => pending.answer(wasSent ? undefined : error));
+  }
+
+  /** Takes back the pending write or end, for the descriptor's next owner to finish and answer. */
+  protected withdrawWrite(): WithdrawnWrite | undefined {
+    const { pending } = this;
+    if (pending === undefined) return undefined;
+    const lane = (this.bytes as ByteStream).registration.writes;
+    lane.flush();
+    const operation = lane.unfinished(pending);
+    this.pending = undefined;
+    pending.cancel();
+    const rest = operation instanceof Write ? operation.copyRest() : new Uint8Array();
+    this.bytesWritten -= rest?.length ?? 0;
+    return { rest, done: (error) => pending.answer(error) };
   }
 
   private submit(operation: Operation<void>, done: Done): void {

@@ -52,6 +52,13 @@ export abstract class Write extends Operation<void> implements Reply {
     return new WriteBytes(transport, rest, rest.length);
   }
 
+  /** A copy of the bytes that it has not moved, unless they have vanished. */
+  copyRest(): Uint8Array | undefined {
+    const parts: Uint8Array[] = [];
+    const append = (bytes: Uint8Array, length: number) => parts.push(bytes.subarray(0, length));
+    return this.copyTo({ append }) ? Buffer.concat(parts).subarray(this.moved) : undefined;
+  }
+
   /** One call, for the bytes from `moved` on. */
   protected abstract send(): number;
 }
