@@ -5,8 +5,7 @@ import { guarded } from '../effect/frames.js';
 import { expectIO, IO, type Unmask, withFiber } from '../effect/io.js';
 import { Exit } from '../effect/outcome.js';
 import { FiberGroup } from '../effect/scope.js';
-import type { SystemError } from '../errors.js';
-import { backOff } from '../io/back-off.js';
+import { pauseAfter } from './accept-back-off.js';
 import { hasCode } from './failures.js';
 
 /** How `listener.serve` takes connections and lets them go. */
@@ -15,16 +14,6 @@ export interface ServeOptions {
   readonly maxConnections?: number | undefined;
   /** For how many milliseconds open connections may go on once `serve` is canceled. The default is 0. */
   readonly gracePeriod?: number | undefined;
-}
-
-/**
- * Whether a later accept may succeed. Most failures pass: a shortage of descriptors or memory, a
- * firewall's refusal, a connection that cannot be registered.
- */
-function mayPass(error: unknown): boolean {
-  const { syscall } = (error ?? {}) as Partial<SystemError>;
-  if (syscall !== 'accept') return syscall !== undefined;
-  return !hasCode(error, ['EBADF', 'EINVAL', 'ENOTSOCK', 'ENOTSUP']);
 }
 
 /** A server that lives at its limit runs short again and again. One report in this many ms is enough. */
@@ -45,9 +34,10 @@ export function outlastingShortages<A>(accept: IO<A>): IO<A> {
     });
   const after = (failures: number): IO<A> =>
     accept.handleErrorWith((error) => {
-      if (!mayPass(error)) return IO.raiseError(error);
+      const pause = pauseAfter(error, failures);
+      if (pause === undefined) return IO.raiseError(error);
       return report(error)
-        .flatMap(() => IO.sleep(backOff(failures)))
+        .flatMap(() => IO.sleep(pause))
         .flatMap(() => after(failures + 1));
     });
   return after(0);
