@@ -2,9 +2,11 @@
  * Every use of a private member of Node.js. __test__/node-internals.spec.mjs fails if one changes.
  */
 import { AsyncResource, executionAsyncResource } from 'node:async_hooks';
+import type { EventEmitter } from 'node:events';
 import type { AddressInfo, Server, Socket, SocketConstructorOpts } from 'node:net';
-import type { Duplex } from 'node:stream';
+import type { Duplex, Readable } from 'node:stream';
 import { getSystemErrorName } from 'node:util';
+import { tidepollError } from './errors.js';
 
 // node:async_hooks
 
@@ -163,6 +165,220 @@ export function resumeReading(socket: Socket): void {
   socket._read(0);
 }
 
+// The handle of a socket that is not Node's own. __test__/node-net/internals.spec.mjs covers these.
+
+/**
+ * Who asks for a socket's handle: `node:child_process`, another part of Node.js that will read it in
+ * C++ (TLS and HTTP/2), or anyone else.
+ */
+export type HandleReader = 'child' | 'native' | 'other';
+
+/** Makes handles for the heirs of {@link inheritFromSocket}. */
+export interface HandleSource<S> {
+  /** Whether `socket` is connecting or connected, and has never had a handle since. */
+  isOpen(socket: S): boolean;
+  /** Calls {@link moveHandle}, or gives what is to pass for a handle. */
+  supply(socket: S, reader: HandleReader): object | undefined;
+  /** `child.send` has taken the handle away. */
+  sent(socket: S): void;
+}
+
+interface Handle extends Record<symbol, unknown> {
+  readonly bytesRead: number;
+  readonly bytesWritten: number;
+  open(fd: number): number;
+}
+
+interface HandleAccessors {
+  get(this: object): Handle | null | undefined;
+  set(this: object, handle: unknown): void;
+}
+
+const nodeNet = (): typeof import('node:net') => require('node:net');
+
+/** Node's own accessors of `_handle`, once a prototype inherits from its `Socket`. */
+let ownHandle: HandleAccessors | undefined;
+
+/**
+ * Puts Node's `Socket` between `prototype`'s classes and `Duplex`, and has `source` answer for
+ * `_handle`. If Node.js keeps its handles elsewhere, nothing changes, and it takes them for streams.
+ */
+export function inheritFromSocket<S extends Socket>(
+  prototype: object,
+  source: HandleSource<S>,
+): void {
+  const base = nodeNet().Socket.prototype;
+  const { get: getOwn, set: setOwn } = Object.getOwnPropertyDescriptor(base, '_handle') ?? {};
+  if (getOwn === undefined || setOwn === undefined) return;
+  ownHandle = { get: getOwn, set: setOwn };
+  function get(this: S): object | null {
+    const handle = getOwn?.call(this);
+    if (handle || !source.isOpen(this) || isPlainlyHttp(this)) return handle ?? null;
+    const reader = readerIn(callerOf(get), this);
+    return (reader && source.supply(this, reader)) ?? getOwn?.call(this) ?? null;
+  }
+  function set(this: S, handle: unknown): void {
+    setOwn?.call(this, handle);
+    if (handle === null && !this.destroyed) source.sent(this);
+  }
+  // The classes between have other heirs, so their members are copied.
+  let members: PropertyDescriptorMap = {};
+  const duplex = Object.getPrototypeOf(base);
+  for (let at = Object.getPrototypeOf(prototype); at !== duplex; at = Object.getPrototypeOf(at)) {
+    members = { ...Object.getOwnPropertyDescriptors(at), ...members };
+  }
+  members._handle = { get, set, configurable: true };
+  // A `TLSSocket` follows these links until one is null.
+  members._parent = { value: null, writable: true, configurable: true };
+  Object.setPrototypeOf(prototype, Object.create(base, members));
+}
+
+/** The file of the function that called `callee`, or nothing if `Error` is frozen. */
+function callerOf(callee: () => unknown): string | undefined {
+  const { prepareStackTrace, stackTraceLimit } = Error;
+  const fileOf = (_: Error, [site]: NodeJS.CallSite[]): string => site?.getFileName() ?? '';
+  if (!Reflect.set(Error, 'stackTraceLimit', 1)) return undefined;
+  try {
+    if (!Reflect.set(Error, 'prepareStackTrace', fileOf)) return undefined;
+    const trace: { stack?: string } = {};
+    Error.captureStackTrace(trace, callee);
+    return trace.stack;
+  } finally {
+    Reflect.set(Error, 'prepareStackTrace', prepareStackTrace);
+    Error.stackTraceLimit = stackTraceLimit;
+  }
+}
+
+/**
+ * `node:http` is no reader: it would use a handle, but does as well without. Its server also asks in
+ * states in which a handler may call `child.send`, so only the caller's file tells the two apart.
+ */
+function readerIn(file: string | undefined, socket: Socket): HandleReader | undefined {
+  if (file === undefined) return (socket as HttpSocket).parser ? undefined : 'other';
+  if (/^node:(_http_|internal\/http\/)/.test(file)) return undefined;
+  if (file.endsWith('internal/child_process')) return 'child';
+  return /^node:.*(tls|http2)/.test(file) ? 'native' : 'other';
+}
+
+type HttpSocket = Socket & { parser?: Parser | null; _paused?: boolean };
+
+/** Knows the questions that `node:http` asks of every connection, without the cost of a stack trace. */
+function isPlainlyHttp(socket: HttpSocket): boolean {
+  // An agent asks between requests.
+  if (!socket.parser) return socket.listenerCount('agentRemove') > 0;
+  // A server asks as it takes a connection, and sets `_paused` right after.
+  if (socket._paused !== undefined || socket.listenerCount('pause') === 0) return false;
+  // These two listeners would ask at each pause and resume, only to stop and start the handle.
+  const [onPause, onResume] = [socket.listeners('pause').pop(), socket.listeners('resume').pop()];
+  if (onPause?.name !== 'onSocketPause' || onResume?.name !== 'onSocketResume') return false;
+  socket.off('pause', onPause as () => void).on('resume', stayPaused);
+  socket.off('resume', onResume as () => void);
+  return true;
+}
+
+/** `node:http` holds back a client whose responses pile up, whoever resumes its socket. */
+function stayPaused(this: HttpSocket): void {
+  if (this._paused) this.pause();
+}
+
+/** Whether {@link moveHandle} has given `socket` a handle that it still has. */
+export function hasNativeHandle(socket: Duplex): boolean {
+  return Boolean(ownHandle?.get.call(socket));
+}
+
+/** A socket with a handle of the class that `sample` has, and no descriptor. See {@link openHandle}. */
+export function unopenedSocketLike(sample: Socket, options: object): Socket {
+  const Class = ownHandle?.get.call(sample)?.constructor as new (type: number) => Handle;
+  const [SOCKET, manualStart] = [0, true];
+  return Reflect.construct(nodeNet().Socket, [
+    { ...options, handle: new Class(SOCKET), manualStart },
+  ]);
+}
+
+/** Gives the handle of `socket` its descriptor, and returns the status. */
+export function openHandle(socket: Duplex, fd: number): number {
+  (socket as unknown as { _unrefTimer(): void })._unrefTimer();
+  const handle = ownHandle?.get.call(socket) as Handle;
+  return handle.open(fd);
+}
+
+/** Gives `socket` the handle of `donor`, and all else that Node's `Socket` adds to a `Duplex`. */
+export function moveHandle(donor: Socket, socket: Socket): void {
+  const handle = ownHandle?.get.call(donor) as Handle;
+  const owner = Object.getOwnPropertySymbols(handle).find((key) => handle[key] === donor);
+  if (owner === undefined) {
+    const error = tidepollError(
+      'UNAVAILABLE',
+      'this Node.js cannot take a socket over; use node:net',
+    );
+    donor.destroy();
+    socket.destroy();
+    throw error;
+  }
+  const duplex: object = Reflect.construct(Object.getPrototypeOf(nodeNet().Socket), []);
+  for (const key of Reflect.ownKeys(donor)) {
+    const isKept = Object.hasOwn(typeof key === 'string' ? socket : duplex, key);
+    if (!isKept) Reflect.set(socket, key, Reflect.get(donor, key));
+  }
+  handle[owner] = socket;
+  ownHandle?.set.call(donor, null);
+}
+
+/** The bytes that have gone through the handle of `socket`, which may be closed by now. */
+export function bytesThroughHandle(socket: Socket, count: 'bytesRead' | 'bytesWritten'): number {
+  const name = count === 'bytesRead' ? count : '_bytesDispatched';
+  return Reflect.get(nodeNet().Socket.prototype, name, socket);
+}
+
+/** Whether `socket` has a handle, and has called `_read` and got nothing since. */
+export function isAwaitingBytes(socket: Socket): boolean {
+  return hasNativeHandle(socket) && Reflect.get(socket, '_readableState').reading !== false;
+}
+
+/**
+ * On their next tick, TLS and HTTP/2 take what the socket has buffered, with `read`. This adds
+ * `bytes` to that. In its buffer they would be decoded, and emitted to the old `data` listeners.
+ */
+export function leaveForNativeReader(socket: Socket, bytes: Buffer): void {
+  const buffered = (): number =>
+    Reflect.get(Object.getPrototypeOf(socket), 'readableLength', socket);
+  const { read } = socket;
+  Reflect.set(socket, 'readableFlowing', false);
+  Object.defineProperty(socket, 'readableLength', {
+    get: () => buffered() + bytes.length,
+    configurable: true,
+  });
+  socket.read = (size?: number): unknown => {
+    if (size !== undefined || buffered() > 0) return read.call(socket, size);
+    Reflect.deleteProperty(socket, 'readableLength');
+    socket.read = read;
+    return bytes;
+  };
+}
+
+/** The connections of one server that `child.send` has given to one child. */
+export interface SentSockets extends EventEmitter {
+  getConnections(done: (error: Error | null, count: number) => void): void;
+  /** Calls `done` when the child has none left, or is gone. */
+  close(done: () => void): void;
+}
+
+/** The descriptor of a socket of Node's. */
+export function descriptorOf(socket: Socket): number | undefined {
+  const fd = (socket as { _handle?: { fd?: unknown } })._handle?.fd;
+  return typeof fd === 'number' && fd >= 0 ? fd : undefined;
+}
+
+let servers = 0;
+
+/** Has `child.send` call `add` for each child that gets a connection of `server`. */
+export function watchSentSockets(server: object, add: (sockets: SentSockets) => void): void {
+  Object.defineProperties(server, {
+    _connectionKey: { value: `tidepoll:${++servers}`, writable: true, configurable: true },
+    _setupWorker: { value: add, writable: true, configurable: true },
+  });
+}
+
 // node:http
 
 /** Whether `node:http` is sending a request or a response on `socket`. */
@@ -175,7 +391,13 @@ const PARSER_CALLBACKS = ['kOnHeadersComplete', 'kOnBody', 'kOnMessageComplete']
 const WATCHED = Symbol('watched');
 const NOTHING = Symbol('nothing');
 
-type Parser = Record<number, unknown> & { [WATCHED]?: true };
+type Parser = Record<number, unknown> & { [WATCHED]?: true; incoming?: Incoming | null };
+
+interface Incoming extends Readable {
+  readonly method: string | null;
+  readonly _consuming: boolean;
+  _dump(): void;
+}
 
 /** What a parser's callback has thrown inside `emitData`. Outside that it is `undefined`. */
 let thrown: { error: unknown } | undefined;
@@ -214,7 +436,9 @@ function watchParser(parser: Parser): void {
     const callback = typeof index === 'number' && parser[index];
     if (typeof callback !== 'function') continue;
     parser[WATCHED] = true;
+    const isBody = name === 'kOnBody';
     parser[index as number] = function (this: Parser, ...values: unknown[]): unknown {
+      if (isBody && thrown !== undefined) keepBody(this.incoming);
       try {
         return Reflect.apply(callback, this, values);
       } catch (error) {
@@ -223,6 +447,20 @@ function watchParser(parser: Parser): void {
       }
     };
   }
+}
+
+/**
+ * At the end of a response, a server discards the body of a request that has never called `_read`.
+ * On a handle, ticks run after each piece of a body, so one that has a reader has called it. Here the
+ * whole body may come first, and then it never does.
+ */
+function keepBody(request: Incoming | null | undefined): void {
+  if (request?.method && !request._consuming) request._dump = discardUnlessRead;
+}
+
+function discardUnlessRead(this: Incoming): void {
+  const hasReader = this.readableDidRead || this.listenerCount('data') > 0;
+  if (this.destroyed || !hasReader) Object.getPrototypeOf(this)._dump.call(this);
 }
 
 // node:tls and node:http2
@@ -251,6 +489,13 @@ export interface Wrapped extends Duplex {
 
 const [SUCCESS, FAILURE] = [0, -1];
 
+const wrappers = new WeakMap<Duplex, object>();
+
+/** The handle around `stream`. A `TLSSocket` waits for `connect` from a `Socket` that shows none. */
+export function wrapperOf(stream: Duplex): object | undefined {
+  return wrappers.get(stream);
+}
+
 /**
  * `node:tls` and `node:http2` put a handle of their own around a stream that is not Node's. It has
  * no addresses and no `unref`, and they pass over what it lacks. Nothing leads from the stream to
@@ -262,6 +507,7 @@ export function completeWrapper(stream: Wrapped): void {
   if (handle?.constructor?.name !== 'JSStream' || 'getpeername' in handle) return;
   // A proxy resumes one stream from the callbacks of another's wrapper.
   if (!Object.getOwnPropertySymbols(handle).some((key) => handle[key]?.stream === stream)) return;
+  wrappers.set(stream, handle);
   stream.prependOnceListener('end', leaveOpen);
   Object.assign(handle, {
     getpeername(result: object): number {

@@ -1,7 +1,7 @@
 import * as net from 'node:net';
 import { invalidArgument } from '../../errors.js';
 import { isUnreferenced, replaceServerHandle, wasToldToListen } from '../../node-internals.js';
-import type { Host } from './acceptor.js';
+import type { Host } from './admission.js';
 import { unavailable } from './errors.js';
 import { Listening } from './listening.js';
 import { LISTENING, ServerMethods } from './server.js';
@@ -9,11 +9,15 @@ import { LISTENING, ServerMethods } from './server.js';
 const methods = Object.getOwnPropertyDescriptors(ServerMethods.prototype);
 
 /**
- * Puts a `node:http`, `https`, `http2`, `tls` or `net` server on tidepoll, and returns it. Call it
- * before `listen`. The server's methods, events and timeouts go on working.
+ * Puts a `node:http` or `net` server on tidepoll, and returns it. Call it before `listen`. The
+ * server's methods, events and timeouts go on working.
+ *
+ * A server from `node:https`, `http2` or `tls` is returned as it is. Node.js reads its connections in
+ * C++, so they would gain nothing.
  */
 export function adoptServer<S extends net.Server>(server: S): S {
   if (typeof server === 'object' && server !== null && LISTENING in server) return server;
+  if (server instanceof net.Server && readsNatively(server)) return server;
   if (process.versions.bun !== undefined) {
     throw unavailable(
       "adopt Bun's servers, which are not built on node:net",
@@ -53,6 +57,11 @@ export function adoptServer<S extends net.Server>(server: S): S {
     // Node's would do nothing without a handle.
     [Symbol.asyncDispose]: method(ServerMethods.prototype[Symbol.asyncDispose]),
   });
+}
+
+/** Whether it is a TLS or an HTTP/2 server. A test with `instanceof` would load those modules. */
+function readsNatively(server: net.Server): boolean {
+  return 'setTicketKeys' in server || 'updateSettings' in server;
 }
 
 function method(value: unknown): PropertyDescriptor {

@@ -1,6 +1,6 @@
 /** The calls into tidepoll's sockets, on the default runtime. */
 
-import { fstatSync } from 'node:fs';
+import { closeSync, fstatSync } from 'node:fs';
 import { IO } from '../../effect/io.js';
 import type { RuntimeHandle } from '../../effect/scheduler.js';
 import { runtimeShutDown } from '../../errors.js';
@@ -10,6 +10,7 @@ import { openListener } from '../../net/bind.js';
 import { type ConnectOptions, connect } from '../../net/connect.js';
 import { type SocketDescriptor, SocketType } from '../../net/descriptor.js';
 import { type EndpointClass, registerNow } from '../../net/endpoint.js';
+import { canHandOver } from '../../net/handover.js';
 import { Listener } from '../../net/listener.js';
 import type { BindOptions } from '../../net/options.js';
 import { Socket } from '../../net/socket.js';
@@ -47,6 +48,26 @@ export function listenOnDescriptor(fd: number): Listener<Address> {
 
 export function acceptedSocket(own: SocketDescriptor): Socket<Address> {
   return registerOrClose(own, Socket<Address>);
+}
+
+/** The socket on the connection `fd`. If there can be none, it closes `fd`. */
+export function socketOn(fd: number): Socket<Address> | undefined {
+  try {
+    return registerNow(runtimeHandle(), takeOver(fd, 'adoptSocket'), Socket<Address>);
+  } catch {
+    closeSync(fd);
+    return undefined;
+  }
+}
+
+/** Takes the descriptor of `socket` away from its poller. On a selector, `done` is called at once. */
+export function detachSocket(socket: Socket<Address>, done: (own: SocketDescriptor) => void): void {
+  if (canHandOver(socket)) done(socket.detachNow());
+  else {
+    runFiber(runtimeHandle(), socket.detach, (outcome) => {
+      if (outcome.tag === 'succeeded') done(takeOver(outcome.value, 'adoptSocket'));
+    });
+  }
 }
 
 /** The connection or pipe that `fd` is, and the socket if it is one. */

@@ -5,13 +5,16 @@ import { offAbort, onAbort } from '../../effect/abort.js';
 import { type Address, isUnix } from '../../net/address.js';
 import { hasCode } from '../../net/failures.js';
 import type { Listener } from '../../net/listener.js';
+import { type SentSockets, watchSentSockets } from '../../node-internals.js';
 import { nextTick } from '../../runtime/host-timers.js';
 import { nodeAddress } from '../../streams/connection-adapter.js';
-import { Acceptor, type Host } from './acceptor.js';
-import { splitArguments } from './arguments.js';
+import { Acceptor } from './acceptor.js';
+import type { Host } from './admission.js';
+import { splitArguments, type Unchecked } from './arguments.js';
+import { ClusterAcceptor } from './cluster-acceptor.js';
 import { listenOn, listenOnDescriptor } from './core.js';
 import { dns } from './destination.js';
-import { callFailed, coded, errnoOf, translated, unavailable, wrongType } from './errors.js';
+import { callFailed, coded, errnoOf, translated, wrongType } from './errors.js';
 import { type ListenPlace, needsPrimary, placeOf } from './place.js';
 
 const trace = tracingChannel('net.server.listen');
@@ -21,19 +24,28 @@ const LINK_LOCAL = /^fe[89ab][\da-f]:/i;
 /** The state of a server, through any number of calls of `listen` and `close`. */
 export class Listening implements Host {
   connections = 0;
-  private acceptor: Acceptor | undefined = undefined;
+  private acceptor: Acceptor | ClusterAcceptor | undefined = undefined;
   private referenced = true;
   private path: string | null = null;
   /** Counts `listen` and `close`, so that a lookup can tell that it has been overtaken. */
   private calls = 0;
+  /** One that waits for the answer of its cluster's primary. */
+  private requested: ClusterAcceptor | undefined = undefined;
+  private readonly children = new Set<SentSockets>();
 
-  constructor(readonly server: Host['server']) {}
+  constructor(readonly server: Host['server']) {
+    watchSentSockets(server, (sockets) => {
+      this.children.add(sockets);
+      sockets.once('exit', () => this.children.delete(sockets));
+    });
+  }
 
   get isOpen(): boolean {
     return this.acceptor !== undefined;
   }
 
   get address(): AddressInfo | string | null {
+    if (this.acceptor instanceof ClusterAcceptor) return this.acceptor.address;
     const address = this.acceptor?.listener.address;
     return address && !isUnix(address) ? (nodeAddress(address) as AddressInfo) : this.path;
   }
@@ -49,10 +61,9 @@ export class Listening implements Host {
     if (options.signal !== undefined) this.closeOnAbort(options.signal as AbortSignal);
     trace.asyncStart.publish({ server, options });
     if (listener !== undefined) server.once('listening', listener);
-    const call = ++this.calls;
+    const call = this.overtake();
     if (needsPrimary(options)) {
-      const instead = 'listen with reusePort or exclusive, or use tidepoll/workers';
-      this.fail(unavailable("share a port through a cluster's primary", instead));
+      this.openInCluster(options, place.backlog);
     } else if ('host' in place && place.host !== undefined) {
       dns().lookup(place.host, { all: true }, (error, found) => {
         if (call !== this.calls) return;
@@ -66,10 +77,31 @@ export class Listening implements Host {
   }
 
   close(): void {
-    this.calls++;
+    this.overtake();
     this.acceptor?.close();
     this.acceptor = undefined;
+    for (const sockets of this.children) {
+      this.connections++;
+      sockets.close(() => this.left());
+    }
+    this.children.clear();
     this.emitCloseIfDrained();
+  }
+
+  /** Counts the connections, with those that were sent to children. */
+  count(done: (error: Error | null, count?: number) => void): void {
+    let total = this.connections;
+    let unanswered = this.children.size;
+    if (unanswered === 0) nextTick(done, null, total);
+    for (const sockets of this.children) {
+      sockets.getConnections((error, count) => {
+        if (unanswered === 0) return;
+        unanswered = error ? 0 : unanswered - 1;
+        total += count;
+        if (error) nextTick(done, error);
+        else if (unanswered === 0) nextTick(done, null, total);
+      });
+    }
   }
 
   reference(referenced: boolean): void {
@@ -80,6 +112,13 @@ export class Listening implements Host {
   left(): void {
     this.connections--;
     this.emitCloseIfDrained();
+  }
+
+  /** Ends a `listen` that is under way, and gives the number of the call that does so. */
+  private overtake(): number {
+    this.requested?.close();
+    this.requested = undefined;
+    return ++this.calls;
   }
 
   private emitCloseIfDrained(): void {
@@ -115,6 +154,19 @@ export class Listening implements Host {
     acceptor.reference(this.referenced);
     trace.asyncEnd.publish({ server });
     nextTick(() => this.acceptor === acceptor && server.emit('listening'));
+  }
+
+  private openInCluster(options: Unchecked, backlog: number): void {
+    const { server } = this;
+    const acceptor = new ClusterAcceptor(this);
+    this.requested = acceptor;
+    acceptor.listen({ ...options, backlog, signal: undefined }, () => {
+      this.requested = undefined;
+      this.acceptor = acceptor;
+      acceptor.reference(this.referenced);
+      trace.asyncEnd.publish({ server });
+      server.emit('listening');
+    });
   }
 
   private fail(error: unknown): void {

@@ -16,7 +16,7 @@ export class OnRead {
   /** The count of a read that was made just before a pause. */
   private withheld = 0;
 
-  private constructor(private readonly options: Options) {}
+  private constructor(readonly options: Options) {}
 
   /** Node.js passes over an option of another shape. */
   static from(given: unknown): OnRead | undefined {
@@ -42,6 +42,12 @@ export class OnRead {
   withholds(count: number): boolean {
     this.withheld = this.isPaused ? count : 0;
     return this.isPaused;
+  }
+
+  /** A copy of the bytes that wait for a resume, or else of the `count` that have just been read. */
+  copyUnread(count = 0): Buffer | undefined {
+    const length = this.withheld || count;
+    return length > 0 ? Buffer.from((this.target as Uint8Array).subarray(0, length)) : undefined;
   }
 
   /** Gives the callback's result. */

@@ -2,8 +2,7 @@ import { EventEmitter } from 'node:events';
 import * as net from 'node:net';
 import { getDefaultHighWaterMark } from 'node:stream';
 import { inspectAs } from '../../effect/inspect.js';
-import { nextTick } from '../../runtime/host-timers.js';
-import type { ServerSettings } from './acceptor.js';
+import type { ServerSettings } from './admission.js';
 import { checkBlockList, checkOption, type Unchecked } from './arguments.js';
 import { constructorOf } from './constructors.js';
 import { coded, wrongType } from './errors.js';
@@ -38,8 +37,8 @@ export class ServerMethods extends EventEmitter {
     return this;
   }
 
-  getConnections(callback: (error: null, count: number) => void): this {
-    nextTick(callback, null, this[LISTENING].connections);
+  getConnections(callback: (error: Error | null, count?: number) => void): this {
+    this[LISTENING].count(callback);
     return this;
   }
 

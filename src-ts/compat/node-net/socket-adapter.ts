@@ -2,12 +2,16 @@ import { captureContext } from '../../effect/async-context.js';
 import type { SystemError } from '../../errors.js';
 import type { Operation } from '../../io/operation.js';
 import type { Address } from '../../net/address.js';
+import type { SocketOptions } from '../../net/options.js';
 import type { Socket } from '../../net/socket.js';
+import { hasNativeHandle, openHandle } from '../../node-internals.js';
 import { nextTick, setHostImmediate } from '../../runtime/host-timers.js';
+import { ADAPTER } from '../../stream/adapted-duplex.js';
 import type { ByteStream } from '../../stream/byte-stream.js';
-import type { Done } from '../../stream/duplex-adapter.js';
+import type { Done, WithdrawnWrite } from '../../stream/duplex-adapter.js';
 import { ConnectionAdapter } from '../../streams/connection-adapter.js';
 import type { OpenStream } from '../../streams/open-descriptor.js';
+import { detachSocket } from './core.js';
 import type { Destination } from './destination.js';
 import { type Client, Dialer } from './dialer.js';
 import { callFailed, coded, errnoOf, socketClosed, translated } from './errors.js';
@@ -24,14 +28,24 @@ export interface Home {
   left(): void;
 }
 
+/** What a connection leaves to Node.js with its descriptor. */
+export interface Surrendered {
+  /** Bytes that have been read, and that the stream has not been given. */
+  readonly unread: Buffer | undefined;
+  readonly write: WithdrawnWrite | undefined;
+  readonly options: SocketOptions;
+  readonly referenced: boolean;
+}
+
 /** The state of a `net.Socket`, through any number of connections. */
 export class SocketAdapter extends ConnectionAdapter implements Client {
-  declare readonly stream: Client['stream'] & { connecting: boolean };
+  declare readonly stream: Client['stream'] & { connecting: boolean; [ADAPTER]: SocketAdapter };
   home: Home | undefined = undefined;
   onread: OnRead | undefined = undefined;
   /** Whether it is connecting or connected, and whether that is over TCP. */
   kind: 'tcp' | 'other' | undefined = undefined;
-  private opened: OpenStream | undefined = undefined;
+  /** What is open in place of a socket. Few have one, so the others are spared the field. */
+  declare private pipe: OpenStream | undefined;
   private dialer: Dialer | undefined = undefined;
   /** Whether the stream is inside `uncork`. */
   uncorking = false;
@@ -47,7 +61,7 @@ export class SocketAdapter extends ConnectionAdapter implements Client {
   /** Takes a connection that is open already, with the value that `TCP_NODELAY` has on it. */
   adopt(opened: OpenStream, socket: Socket<Address> | undefined, noDelay?: boolean): void {
     if (this.kind === undefined) this.begin(socket?.own.isTcp ?? false);
-    this.opened = opened;
+    if (socket === undefined) this.pipe = opened;
     this.socket = socket;
     this.attach(opened.stream);
     if (noDelay === undefined) this.hint(this.options);
@@ -55,11 +69,18 @@ export class SocketAdapter extends ConnectionAdapter implements Client {
   }
 
   connected(socket: Socket<Address>): void {
-    const { stream } = this;
     this.dialer = undefined;
+    if (hasNativeHandle(this.stream)) this.openHandleOn(socket);
+    else {
+      this.adopt(socket, socket);
+      this.touch();
+      this.announce();
+    }
+  }
+
+  private announce(): void {
+    const { stream } = this;
     stream.connecting = false;
-    this.adopt(socket, socket);
-    this.touch();
     try {
       stream.emit('connect');
       stream.emit('ready');
@@ -67,6 +88,63 @@ export class SocketAdapter extends ConnectionAdapter implements Client {
       if (this.wantsBytes) this.read();
       else if (!stream.isPaused()) stream.read(0);
     }
+  }
+
+  /** Node.js took a handle while the socket was connecting. */
+  private openHandleOn(socket: Socket<Address>): void {
+    const { stream } = this;
+    this.socket = socket;
+    this.hint(this.options);
+    this.leaveSocket();
+    detachSocket(socket, (own) => {
+      const status = stream.connecting ? openHandle(stream, own.number) : errnoOf('ECANCELED');
+      if (status < 0) {
+        own.close();
+        stream.destroy(callFailed(status, 'connect'));
+      } else {
+        own.giveUp();
+        this.context.runInAsyncScope(this.announce, this);
+      }
+    });
+  }
+
+  /** Stops all use of the descriptor, which is about to be Node's. The stream stays open. */
+  surrender(): Surrendered {
+    const { onread, options, referenced } = this;
+    const result = this.takeReadResult();
+    const unread = onread ? onread.copyUnread(result as number) : (result as Buffer | undefined);
+    const write = this.withdrawWrite();
+    this.bytesRead += unread?.length ?? 0;
+    this.detach();
+    this.leaveSocket();
+    return { unread, write, options, referenced };
+  }
+
+  /** Gives the stream what {@link SocketAdapter.surrender} found unread. */
+  deliverUnread(bytes: Buffer): void {
+    const { stream, onread } = this;
+    if (stream.destroyed) return;
+    if (onread === undefined) stream.push(bytes);
+    else onread.options.callback.call(stream, bytes.length, bytes);
+  }
+
+  /** Cancels the read, or gives its result if its system call has been made. */
+  private takeReadResult(): unknown {
+    if (!this.busy || this.cancel()) return undefined;
+    let result: unknown;
+    this.succeeded = (value) => {
+      result = value;
+    };
+    this.failed = (error) => nextTick(() => this.stream.destroy(this.shaped(error)));
+    this.run();
+    Reflect.deleteProperty(this, 'succeeded');
+    Reflect.deleteProperty(this, 'failed');
+    return result;
+  }
+
+  private leaveSocket(): void {
+    if (this.socket !== undefined) void [this.local, this.remote];
+    this.socket = undefined;
   }
 
   override write(data: Uint8Array | readonly Uint8Array[], done: Done, isReply?: boolean): void {
@@ -88,14 +166,14 @@ export class SocketAdapter extends ConnectionAdapter implements Client {
       const send = (): void => {
         stream.off('close', abandon);
         this.bytesWritten -= length;
-        this.write(data, done);
+        stream[ADAPTER].write(data, done);
       };
       stream.once('connect', send).once('close', abandon);
     }
   }
 
   override end(done: Done): void {
-    if (this.stream.connecting) this.stream.once('connect', () => this.end(done));
+    if (this.stream.connecting) this.stream.once('connect', () => this.stream[ADAPTER].end(done));
     else if (this.bytes === undefined) done();
     // Node.js leaves a broken connection for the reads to report.
     else super.end(() => done());
@@ -121,12 +199,11 @@ export class SocketAdapter extends ConnectionAdapter implements Client {
   }
 
   destroy(error: Error | null, done: Done): void {
-    const { stream, context, kind, home } = this;
+    const { stream, context, kind } = this;
     const answerWrite = this.detach();
-    stream.connecting = false;
-    this.dialer?.cancel();
-    this.opened?.closeNow();
-    this.dialer = this.opened = this.socket = this.knownLocal = this.kind = this.home = undefined;
+    (this.socket ?? this.pipe)?.closeNow();
+    if (this.pipe !== undefined) this.pipe = undefined;
+    const home = this.forgetConnection();
     done(error);
     home?.left();
     if (kind === undefined) nextTick(() => stream.emit('close'));
@@ -136,6 +213,15 @@ export class SocketAdapter extends ConnectionAdapter implements Client {
         context.runInAsyncScope(() => stream.emit('close', Boolean(error)));
       });
     }
+  }
+
+  /** Ends the dialing, and gives the server that still counts the connection. */
+  forgetConnection(): Home | undefined {
+    const { home } = this;
+    this.stream.connecting = false;
+    this.dialer?.cancel();
+    this.dialer = this.socket = this.knownLocal = this.kind = this.home = undefined;
+    return home;
   }
 
   protected override nextRead(): Operation<unknown> {

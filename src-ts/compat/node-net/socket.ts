@@ -2,7 +2,13 @@ import { channel } from 'node:diagnostics_channel';
 import * as net from 'node:net';
 import { Duplex, type DuplexOptions } from 'node:stream';
 import { inspectAs } from '../../effect/inspect.js';
-import { sendsHttpMessage, setDialedName, undestroy } from '../../node-internals.js';
+import { NODE_TAKES_DESCRIPTORS } from '../../net/handover.js';
+import {
+  inheritFromSocket,
+  sendsHttpMessage,
+  setDialedName,
+  undestroy,
+} from '../../node-internals.js';
 import { nextTick } from '../../runtime/host-timers.js';
 import { ADAPTER } from '../../stream/adapted-duplex.js';
 import { bytesOf, type Done, partsOf, type Queued } from '../../stream/duplex-adapter.js';
@@ -21,6 +27,7 @@ import { constructorOf } from './constructors.js';
 import { openDescriptor } from './core.js';
 import { destinationOf } from './destination.js';
 import { callFailed, coded, errnoOf, outOfRange, socketClosed, unavailable } from './errors.js';
+import { handleSource } from './native-handle.js';
 import { OnRead } from './onread.js';
 import { SocketAdapter } from './socket-adapter.js';
 
@@ -145,6 +152,13 @@ export class SocketMethods extends ConnectionStream<SocketAdapter> {
   }
 }
 
+// A socket gets a property of its own only when it has another value.
+Object.assign(SocketMethods.prototype, { connecting: false });
+setDialedName(SocketMethods.prototype, null);
+
+// Node.js would take an instance of its class that has no handle for one that is not connected.
+if (NODE_TAKES_DESCRIPTORS) inheritFromSocket(SocketMethods.prototype, handleSource);
+
 function isResponding(socket: SocketMethods): boolean {
   return socket.server !== null && sendsHttpMessage(socket);
 }
@@ -194,9 +208,7 @@ function setUpStream(socket: SocketMethods, settings: DuplexOptions): void {
   // This comes first, since a signal that has aborted destroys the stream as it is made.
   socket[ADAPTER] = new SocketAdapter(socket);
   Reflect.apply(Duplex, socket, [settings]);
-  socket.connecting = false;
   socket.server = null;
-  setDialedName(socket, null);
   socket.on('end', peerEnded);
 }
 
