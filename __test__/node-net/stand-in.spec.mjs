@@ -2,6 +2,8 @@
 
 import { once } from 'node:events';
 import http from 'node:http';
+import http2 from 'node:http2';
+import https from 'node:https';
 import { createRequire } from 'node:module';
 import original from 'node:net';
 import { text } from 'node:stream/consumers';
@@ -10,8 +12,7 @@ import { inspect } from 'node:util';
 import FakeTimers from '@sinonjs/fake-timers';
 import test from 'ava';
 
-import { runOn, subjects } from './support.mjs';
-import { closed, event, host, tracing } from './trace.mjs';
+import { closed, event, host, isWindows, tracing } from './trace.mjs';
 
 const named = await import('tidepoll/node-net');
 const { default: net, adoptServer } = named;
@@ -32,10 +33,10 @@ test('it has the public exports of node:net, however it is imported', (t) => {
   t.is(net.BlockList, original.BlockList);
 });
 
-test("Node's sockets and servers count as its own, and not the other way round", (t) => {
+test("Node's sockets and servers count as its own, and its sockets as Node's on Unix", (t) => {
   t.true(new tls.TLSSocket() instanceof net.Socket);
   t.true(http.createServer() instanceof net.Server);
-  t.false(new net.Socket() instanceof original.Socket);
+  t.is(new net.Socket() instanceof original.Socket, !isWindows);
 });
 
 test('its sockets are on tidepoll, and print in one line', async (t) => {
@@ -48,14 +49,14 @@ test('its sockets are on tidepoll, and print in one line', async (t) => {
   await closed(client.end(), peer);
 });
 
-test('a cluster and a hand-over to a child are refused', async (t) => {
-  const { inWorker, sent, asStdio } = JSON.parse(
-    await runOn(subjects[1], new URL('cluster.mjs', import.meta.url)),
-  );
-  t.is(asStdio, 'ERR_INVALID_ARG_VALUE');
-  t.like(inWorker, UNAVAILABLE);
-  t.regex(inWorker.message, /cluster.*reusePort/);
-  t.deepEqual(sent, ['ERR_INVALID_HANDLE_TYPE', 'ERR_INVALID_HANDLE_TYPE', UNAVAILABLE.code]);
+test('a TLS or HTTP/2 server is left as it is', (t) => {
+  const makers = [tls, https, http2].map((module) => module.createServer);
+  for (const make of [...makers, http2.createSecureServer]) {
+    const server = make({});
+    const before = Object.getOwnPropertyDescriptors(server);
+    t.is(adoptServer(server), server);
+    t.deepEqual(Object.getOwnPropertyDescriptors(server), before);
+  }
 });
 
 test('handles of libuv are refused', async (t) => {

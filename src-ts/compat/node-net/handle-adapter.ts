@@ -10,6 +10,9 @@ import type { SocketAdapter } from './socket-adapter.js';
 
 const node = NodeSocket.prototype;
 
+/** The encoding that Node's streams give to a chunk that is no string. */
+const BYTES = 'buffer' as BufferEncoding;
+
 /** Node's `setKeepAlive`, with the arguments that newer versions have. */
 type SetKeepAlive = (enable?: boolean, ...timing: (number | undefined)[]) => unknown;
 
@@ -59,10 +62,10 @@ export class HandleAdapter {
 
   write(data: Uint8Array | readonly Uint8Array[], done: Done): void {
     if (this.stream.connecting) this.former.write(data, done);
-    else if (!Array.isArray(data)) node._write.call(this.stream, data, 'utf8', done);
+    else if (!Array.isArray(data)) node._write.call(this.stream, data, BYTES, done);
     else if (data.length === 0) done();
     else {
-      const chunks = data.map((chunk) => ({ chunk, encoding: 'utf8' as const }));
+      const chunks = data.map((chunk) => ({ chunk, encoding: BYTES }));
       node._writev?.call(this.stream, chunks, done);
     }
   }

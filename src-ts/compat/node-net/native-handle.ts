@@ -8,7 +8,8 @@
  * | is connected           | a handle on the descriptor                                       |
  * | cannot be handed over  | nothing, so TLS and HTTP/2 wrap it; a child's is an error        |
  *
- * `node:http` gets nothing either, and reads the socket as a stream.
+ * A child needs the descriptor at once, so it is refused one that is connecting too.
+ * `node:http` always gets nothing, and reads the socket as a stream.
  */
 
 import type { Socket as NodeSocket } from 'node:net';
@@ -42,6 +43,9 @@ export const handleSource: HandleSource<StandIn> = {
   supply(stream: StandIn, reader: HandleReader): object | undefined {
     const adapter = stream[ADAPTER] as SocketAdapter;
     const { socket } = adapter;
+    if (reader === 'child' && stream.connecting) {
+      throw unavailable('give a child a socket that is connecting', 'wait for its connect event');
+    }
     if (stream.connecting || (socket !== undefined && canHandOver(socket))) {
       adapter.context.runInAsyncScope(moveToNode, undefined, stream, adapter, reader);
       return undefined;

@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import pg from 'pg';
+import { withFullPort } from './full-port.mjs';
 import { checkSocket, finished, host, net, port } from './subject.mjs';
 
 const settings = {
@@ -41,5 +42,18 @@ for (const ssl of [false, { rejectUnauthorized: false }]) {
 
   // The pool stays open, with idle connections that must let the process exit.
   assert.deepEqual(await one('select 1 as alive'), { alive: 1 });
+}
+
+// With the recipe as without it, an end lets a query finish, and a connect times out.
+for (const stream of [undefined, settings.stream]) {
+  const pool = new pg.Pool({ ...settings, stream });
+  const client = await pool.connect();
+  const query = client.query('select pg_sleep(0.02)').finally(() => client.release());
+  await pool.end();
+  assert.equal((await query).rowCount, 1);
+  await withFullPort(async (port) => {
+    const waiting = new pg.Client({ ...settings, stream, port, connectionTimeoutMillis: 30 });
+    await assert.rejects(waiting.connect(), { message: 'timeout expired' });
+  });
 }
 finished();

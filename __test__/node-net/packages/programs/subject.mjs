@@ -3,7 +3,6 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { createRequire } from 'node:module';
-import original from 'node:net';
 
 // This folder is a package of its own, so the project's name resolves from its root.
 const require = createRequire(new URL('../../../../package.json', import.meta.url));
@@ -15,8 +14,7 @@ export const port = Number(process.argv[3]);
 
 /** Fails if a package has gone around the module that it was given. */
 export function checkSocket(socket) {
-  assert.ok(socket instanceof net.Socket);
-  assert.equal(socket instanceof original.Socket, net === original);
+  assert.equal(Object.getPrototypeOf(socket), net.Socket.prototype);
 }
 
 export async function listening(server) {

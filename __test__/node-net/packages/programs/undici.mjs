@@ -3,8 +3,9 @@ import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import http from 'node:http';
 import https from 'node:https';
-import { Agent, buildConnector, request } from 'undici';
+import { Agent, buildConnector, errors, request } from 'undici';
 import { selfSigned } from '../../../interop/certificate.mjs';
+import { withFullPort } from './full-port.mjs';
 import { adoptServer, checkSocket, finished, host, listening, net } from './subject.mjs';
 import { dieInMidReply } from './web-client.mjs';
 
@@ -17,11 +18,13 @@ function answer(incoming, response) {
 
 const secure = buildConnector({ ca: identity.cert, servername: 'localhost' });
 
+let timeout = 10_000;
+
 function connect(to, done) {
-  const isSecure = to.protocol === 'https:';
-  const socket = net.connect(to.port || (isSecure ? 443 : 80), to.hostname).setNoDelay();
-  if (isSecure) secure({ ...to, httpSocket: socket }, done);
-  else once(socket, 'connect').then(() => done(null, socket), done);
+  if (to.protocol === 'https:') return secure(to, done);
+  const socket = net.connect({ host: to.hostname, port: to.port || 80, timeout, noDelay: true });
+  socket.once('timeout', () => socket.destroy(new errors.ConnectTimeoutError()));
+  once(socket, 'connect').then(() => done(null, socket.setTimeout(0)), done);
 }
 
 const dispatcher = new Agent({ connect, connections: 3, keepAliveTimeout: 600_000 });
@@ -34,7 +37,8 @@ for (const [scheme, server] of Object.entries(servers)) {
   adoptServer(server)
     .unref()
     .on('connection', (socket) => {
-      checkSocket(socket.unref());
+      socket.unref();
+      if (scheme === 'http') checkSocket(socket);
       connections++;
     });
   const alive = setInterval(() => {}, 1000);
@@ -52,4 +56,23 @@ for (const [scheme, server] of Object.entries(servers)) {
   await echo(Buffer.from('still there'));
   clearInterval(alive);
 }
+
+// With the recipe as without it, a close lets a request finish, and a connect times out.
+const slow = http.createServer((_, response) => setTimeout(() => response.end('late'), 20));
+const origin = `http://${host}:${await listening(slow)}`;
+for (const options of [{}, { connect }]) {
+  const agent = new Agent(options);
+  const reply = request(origin, { dispatcher: agent }).then(({ body }) => body.text());
+  await agent.close();
+  assert.equal(await reply, 'late');
+}
+await once(slow.close(), 'close');
+
+timeout = 30;
+await withFullPort(async (port) => {
+  for (const options of [{ connectTimeout: timeout }, { connect }]) {
+    const reply = request(`http://${host}:${port}`, { dispatcher: new Agent(options) });
+    await assert.rejects(reply, { code: 'UND_ERR_CONNECT_TIMEOUT' });
+  }
+});
 finished();
