@@ -304,6 +304,18 @@ const onUnix = {
     const [echoed] = await Promise.all([buffer(client.end(bytes)), event(child, 'exit')]);
     note('client', echoed.equals(bytes));
   },
+
+  async 'a child gets a Unix socket that is connecting'({ net, note }) {
+    const path = localPath();
+    const server = net.createServer();
+    await event(server.listen(path), 'listening');
+    const socket = net.connect(path);
+    spawn('cat', { stdio: [socket, socket, 'inherit'] });
+    const [peer] = await Promise.all([event(server, 'connection'), event(socket, 'connect')]);
+    socket.destroy();
+    note('server', await text(peer.end('through cat')));
+    await closed(server.close());
+  },
 };
 
 export default { ...everywhere, ...(isWindows ? {} : onUnix) };

@@ -8,12 +8,13 @@ import type { Address, InetAddress } from '../../net/address.js';
 import { takeOver } from '../../net/adopt.js';
 import { openListener } from '../../net/bind.js';
 import { type ConnectOptions, connect } from '../../net/connect.js';
-import { type SocketDescriptor, SocketType } from '../../net/descriptor.js';
+import { SocketDescriptor, SocketType } from '../../net/descriptor.js';
 import { type EndpointClass, registerNow } from '../../net/endpoint.js';
-import { canHandOver } from '../../net/handover.js';
+import { canHandOver, NODE_TAKES_DESCRIPTORS } from '../../net/handover.js';
 import { Listener } from '../../net/listener.js';
 import type { BindOptions } from '../../net/options.js';
 import { Socket } from '../../net/socket.js';
+import { setHostImmediate } from '../../runtime/host-timers.js';
 import { handleOf } from '../../runtime/runtime.js';
 import { type OpenStream, openOnDescriptor } from '../../streams/open-descriptor.js';
 import { runFiber } from '../../streams/run-fiber.js';
@@ -99,6 +100,8 @@ function isPipe(fd: number): boolean {
 
 /** A connect in progress. After a cancel nothing is called, and nothing stays open. */
 export interface Dialing {
+  /** The socket, if the system has connected it at once. */
+  readonly socket?: Socket<Address>;
   cancel(): void;
 }
 
@@ -107,6 +110,16 @@ export function dial(
   local: InetAddress | undefined,
   done: (error: unknown, socket?: Socket<Address>) => void,
 ): Dialing {
+  const socket = NODE_TAKES_DESCRIPTORS && 'path' in address ? connectAtOnce(address) : undefined;
+  if (socket !== undefined) {
+    let isWanted = true;
+    setHostImmediate(() => isWanted && done(undefined, socket));
+    const cancel = (): void => {
+      isWanted = false;
+      socket.closeNow();
+    };
+    return { socket, cancel };
+  }
   // Node.js leaves Nagle's algorithm on, and takes a local port that is in `TIME_WAIT`.
   const tcp = 'path' in address ? {} : { noDelay: false, local, reuseAddress: local && true };
   const connecting = IO.defer(() => connect({ ...address, ...tcp } as ConnectOptions).allocated);
@@ -123,4 +136,22 @@ export function dial(
       fiber.requestCancel();
     },
   };
+}
+
+/**
+ * Node.js connects a Unix socket inside `connect`, so a program can give it to a child right away.
+ * If this fails, the usual connect finds out why, or waits for room in the server's queue.
+ */
+function connectAtOnce(address: Address): Socket<Address> | undefined {
+  let own: SocketDescriptor | undefined;
+  try {
+    own = SocketDescriptor.open(address, SocketType.Stream, {});
+    if (own.startConnect(address) === 0 && own.finishConnect() === 0) {
+      return registerNow(runtimeHandle(), own, Socket<Address>);
+    }
+  } catch {
+    // As for a status that says so.
+  }
+  own?.close();
+  return undefined;
 }

@@ -40,6 +40,11 @@ export class Dialer {
     private readonly destination: Destination | undefined,
   ) {}
 
+  /** The socket that is connected already, though its client has not been told. */
+  get socket(): Socket<Address> | undefined {
+    return this.dialing?.socket;
+  }
+
   start(path: string): void {
     const { destination: to, client } = this;
     if (to === undefined) this.tryEach([{ path }]);

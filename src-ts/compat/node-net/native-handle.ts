@@ -8,7 +8,7 @@
  * | is connected           | a handle on the descriptor                                       |
  * | cannot be handed over  | nothing, so TLS and HTTP/2 wrap it; a child's is an error        |
  *
- * A child needs the descriptor at once, so it is refused one that is connecting too.
+ * A child needs the descriptor at once, so it is refused a TCP socket that is connecting.
  * `node:http` always gets nothing, and reads the socket as a stream.
  */
 
@@ -42,11 +42,11 @@ export const handleSource: HandleSource<StandIn> = {
 
   supply(stream: StandIn, reader: HandleReader): object | undefined {
     const adapter = stream[ADAPTER] as SocketAdapter;
-    const { socket } = adapter;
-    if (reader === 'child' && stream.connecting) {
+    const socket = adapter.connection;
+    if (socket === undefined && stream.connecting && reader === 'child') {
       throw unavailable('give a child a socket that is connecting', 'wait for its connect event');
     }
-    if (stream.connecting || (socket !== undefined && canHandOver(socket))) {
+    if (socket === undefined ? stream.connecting : canHandOver(socket)) {
       adapter.context.runInAsyncScope(moveToNode, undefined, stream, adapter, reader);
       return undefined;
     }
@@ -60,7 +60,7 @@ export const handleSource: HandleSource<StandIn> = {
 };
 
 function moveToNode(stream: StandIn, former: SocketAdapter, reader: HandleReader): void {
-  const { socket, onread } = former;
+  const { connection: socket, onread } = former;
   const settings = { allowHalfOpen: stream.allowHalfOpen, onread: onread?.options };
   const unopened = socket ? undefined : unopenedSocket(former.kind === 'tcp', settings);
   const { unread, write, options, referenced } = former.surrender();

@@ -50,6 +50,11 @@ export class SocketAdapter extends ConnectionAdapter implements Client {
   /** Whether the stream is inside `uncork`. */
   uncorking = false;
 
+  /** The connected socket, even before the stream has emitted `connect`. */
+  get connection(): Socket<Address> | undefined {
+    return this.socket ?? this.dialer?.socket;
+  }
+
   dial(destination: Destination | undefined, path: string): void {
     this.begin(destination !== undefined);
     this.stream.connecting = true;
@@ -70,8 +75,10 @@ export class SocketAdapter extends ConnectionAdapter implements Client {
 
   connected(socket: Socket<Address>): void {
     this.dialer = undefined;
-    if (hasNativeHandle(this.stream)) this.openHandleOn(socket);
-    else {
+    if (hasNativeHandle(this.stream)) {
+      if (socket.closed) this.announce();
+      else this.openHandleOn(socket);
+    } else {
       this.adopt(socket, socket);
       this.touch();
       this.announce();
@@ -93,9 +100,7 @@ export class SocketAdapter extends ConnectionAdapter implements Client {
   /** Node.js took a handle while the socket was connecting. */
   private openHandleOn(socket: Socket<Address>): void {
     const { stream } = this;
-    this.socket = socket;
-    this.hint(this.options);
-    this.leaveSocket();
+    this.leaveSocket(socket);
     detachSocket(socket, (own) => {
       const status = stream.connecting ? openHandle(stream, own.number) : errnoOf('ECANCELED');
       if (status < 0) {
@@ -116,7 +121,7 @@ export class SocketAdapter extends ConnectionAdapter implements Client {
     const write = this.withdrawWrite();
     this.bytesRead += unread?.length ?? 0;
     this.detach();
-    this.leaveSocket();
+    if (this.connection !== undefined) this.leaveSocket(this.connection);
     return { unread, write, options, referenced };
   }
 
@@ -142,8 +147,10 @@ export class SocketAdapter extends ConnectionAdapter implements Client {
     return result;
   }
 
-  private leaveSocket(): void {
-    if (this.socket !== undefined) void [this.local, this.remote];
+  /** Notes the addresses, which cannot be asked of `socket` once Node.js has it. */
+  private leaveSocket(socket: Socket<Address>): void {
+    this.socket = socket;
+    void [this.local, this.remote];
     this.socket = undefined;
   }
 
