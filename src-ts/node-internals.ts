@@ -395,8 +395,8 @@ type Parser = Record<number, unknown> & { [WATCHED]?: true; incoming?: Incoming 
 
 interface Incoming extends Readable {
   readonly method: string | null;
-  readonly _consuming: boolean;
-  _dump(): void;
+  readonly complete: boolean;
+  _consuming: boolean;
 }
 
 /** What a parser's callback has thrown inside `emitData`. Outside that it is `undefined`. */
@@ -452,15 +452,16 @@ function watchParser(parser: Parser): void {
 /**
  * At the end of a response, a server discards the body of a request that has never called `_read`.
  * On a handle, ticks run after each piece of a body, so one that has a reader has called it. Here the
- * whole body may come first, and then it never does.
+ * whole body may come first, and then `read` no longer calls it.
  */
 function keepBody(request: Incoming | null | undefined): void {
-  if (request?.method && !request._consuming) request._dump = discardUnlessRead;
+  const isUnread = request?.method && !request._consuming;
+  if (isUnread && !Object.hasOwn(request, 'read')) request.read = readAsConsumer;
 }
 
-function discardUnlessRead(this: Incoming): void {
-  const hasReader = this.readableDidRead || this.listenerCount('data') > 0;
-  if (this.destroyed || !hasReader) Object.getPrototypeOf(this)._dump.call(this);
+function readAsConsumer(this: Incoming, size?: number): unknown {
+  if (this.complete) this._consuming = true;
+  return Object.getPrototypeOf(this).read.call(this, size);
 }
 
 // node:tls and node:http2

@@ -53,6 +53,21 @@ const everywhere = {
     );
     await closed(client.end(), server.close());
   },
+
+  async 'http: a body that nobody has read is discarded'({ net, adopt, note, listening }) {
+    const server = adopt(http.createServer());
+    const client = net.connect(await listening(server)).resume();
+    client.write('POST / HTTP/1.1\r\nHost: a\r\nContent-Length: 6\r\n\r\nunread');
+    await new Promise((done) =>
+      server.once('request', (request, response) => {
+        request.pause().on('data', (chunk) => note('server', chunk));
+        request.on('end', done);
+        response.end();
+      }),
+    );
+    note('server', 'ended');
+    await closed(client.end(), server.close());
+  },
 };
 
 const onUnix = {

@@ -23,8 +23,6 @@ type SetKeepAlive = (enable?: boolean, ...timing: (number | undefined)[]) => unk
  * The former adapter still dials, and knows the addresses and the server.
  */
 export class HandleAdapter {
-  uncorking = false;
-
   constructor(
     private readonly stream: NodeSocket,
     readonly former: SocketAdapter,

@@ -47,8 +47,6 @@ export class SocketAdapter extends ConnectionAdapter implements Client {
   /** What is open in place of a socket. Few have one, so the others are spared the field. */
   declare private pipe: OpenStream | undefined;
   private dialer: Dialer | undefined = undefined;
-  /** Whether the stream is inside `uncork`. */
-  uncorking = false;
 
   /** The connected socket, even before the stream has emitted `connect`. */
   get connection(): Socket<Address> | undefined {

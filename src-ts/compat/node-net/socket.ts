@@ -44,6 +44,9 @@ interface KeepAlive {
   readonly count?: number;
 }
 
+/** The socket that is inside `uncork`. */
+let uncorking: SocketMethods | undefined;
+
 /** @internal */
 export class SocketMethods extends ConnectionStream<SocketAdapter> {
   declare connecting: boolean;
@@ -118,12 +121,12 @@ export class SocketMethods extends ConnectionStream<SocketAdapter> {
   }
 
   override uncork(): void {
-    const adapter = this[ADAPTER];
-    adapter.uncorking = true;
+    const outer = uncorking;
+    uncorking = this;
     try {
       super.uncork();
     } finally {
-      adapter.uncorking = false;
+      uncorking = outer;
     }
   }
 
@@ -133,8 +136,7 @@ export class SocketMethods extends ConnectionStream<SocketAdapter> {
    * versions send a short response as one corked write, and older ones as two.
    */
   override _write(chunk: Uint8Array | string, encoding: BufferEncoding, done: Done): void {
-    const adapter = this[ADAPTER];
-    adapter.write(bytesOf(chunk, encoding), done, adapter.uncorking && isResponding(this));
+    this[ADAPTER].write(bytesOf(chunk, encoding), done, uncorking === this && isResponding(this));
   }
 
   override _writev(writes: Queued[], done: Done): void {
