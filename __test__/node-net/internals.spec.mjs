@@ -126,3 +126,13 @@ test('a connection that goes straight to a child has not been read', async (t) =
   await closed(server.close());
   child.disconnect();
 });
+
+test("a socket inherits no public member of Node's that needs a handle", (t) => {
+  const base = original.Socket.prototype;
+  const ownerOf = (object, name) =>
+    Object.hasOwn(object, name) ? object : ownerOf(Object.getPrototypeOf(object), name);
+  const inherited = Object.getOwnPropertyNames(base).filter(
+    (name) => !name.startsWith('_') && ownerOf(net.Socket.prototype, name) === base,
+  );
+  t.deepEqual(inherited, ['end']);
+});

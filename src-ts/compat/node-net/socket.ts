@@ -158,8 +158,15 @@ export class SocketMethods extends ConnectionStream<SocketAdapter> {
 Object.assign(SocketMethods.prototype, { connecting: false });
 setDialedName(SocketMethods.prototype, null);
 
-// Node.js would take an instance of its class that has no handle for one that is not connected.
-if (NODE_TAKES_DESCRIPTORS) inheritFromSocket(SocketMethods.prototype, handleSource);
+// Node.js takes an instance of its class that has no handle for one that is not connected.
+if (NODE_TAKES_DESCRIPTORS) {
+  inheritFromSocket(SocketMethods.prototype, handleSource);
+  // Node's `read` adds only what needs a handle, and so does the type of service. Packages such as
+  // undici set that if they find the method.
+  const { read } = Duplex.prototype;
+  const absent = { setTypeOfService: undefined, getTypeOfService: undefined };
+  Object.assign(Object.getPrototypeOf(SocketMethods.prototype), { read, ...absent });
+}
 
 function isResponding(socket: SocketMethods): boolean {
   return socket.server !== null && sendsHttpMessage(socket);
