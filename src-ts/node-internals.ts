@@ -233,16 +233,16 @@ export function inheritFromSocket<S extends Socket>(
   Object.setPrototypeOf(prototype, Object.create(base, members));
 }
 
-/** The file of the function that called `callee`, or nothing if `Error` is frozen. */
-function callerOf(callee: () => unknown): string | undefined {
+/** The file of the function that called `callee`, or an empty string if `Error` is frozen. */
+function callerOf(callee: () => unknown): string {
   const { prepareStackTrace, stackTraceLimit } = Error;
   const fileOf = (_: Error, [site]: NodeJS.CallSite[]): string => site?.getFileName() ?? '';
-  if (!Reflect.set(Error, 'stackTraceLimit', 1)) return undefined;
+  if (!Reflect.set(Error, 'stackTraceLimit', 1)) return '';
   try {
-    if (!Reflect.set(Error, 'prepareStackTrace', fileOf)) return undefined;
+    if (!Reflect.set(Error, 'prepareStackTrace', fileOf)) return '';
     const trace: { stack?: string } = {};
     Error.captureStackTrace(trace, callee);
-    return trace.stack;
+    return trace.stack ?? '';
   } finally {
     Reflect.set(Error, 'prepareStackTrace', prepareStackTrace);
     Error.stackTraceLimit = stackTraceLimit;
@@ -253,11 +253,12 @@ function callerOf(callee: () => unknown): string | undefined {
  * `node:http` is no reader: it would use a handle, but does as well without. Its server also asks in
  * states in which a handler may call `child.send`, so only the caller's file tells the two apart.
  */
-function readerIn(file: string | undefined, socket: Socket): HandleReader | undefined {
-  if (file === undefined) return (socket as HttpSocket).parser ? undefined : 'other';
+function readerIn(file: string, socket: HttpSocket): HandleReader | undefined {
   if (/^node:(_http_|internal\/http\/)/.test(file)) return undefined;
   if (file.endsWith('internal/child_process')) return 'child';
-  return /^node:.*(tls|http2)/.test(file) ? 'native' : 'other';
+  if (/^node:.*(tls|http2)/.test(file)) return 'native';
+  // A parser that began without a handle needs `emitData`, so a mere look leaves it as it is.
+  return socket.parser && file !== '' && !file.startsWith('node:') ? undefined : 'other';
 }
 
 type HttpSocket = Socket & { parser?: Parser | null; _paused?: boolean };

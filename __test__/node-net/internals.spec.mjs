@@ -77,7 +77,7 @@ test("node:http takes a connection without a stack trace, and leaves Error's set
   client.write('GET / HTTP/1.1\r\nHost: a\r\n\r\n');
   const [{ socket }] = await Promise.all([event(server, 'request'), event(client, 'data')]);
   t.is(traces, 0);
-  t.truthy(socket._handle);
+  t.is(socket._handle, null);
   t.is(traces, 1);
   t.deepEqual(
     [Error.prepareStackTrace, Error.stackTraceLimit],
