@@ -294,11 +294,14 @@ const onUnix = {
 
   async 'a child gets the socket of a request'({ net, adopt, note, listening }) {
     const child = startChild();
-    const server = adopt(http.createServer(({ socket }) => child.send('greet', socket)));
+    const server = adopt(http.createServer()).on('request', ({ socket }) => {
+      // Node.js 20 throws if a server is closed after it has sent a request's socket away.
+      server.close();
+      child.send('greet', socket);
+    });
     const client = net.connect(await listening(server));
     client.write('GET / HTTP/1.1\r\nHost: a\r\n\r\n');
     note('client', await text(client));
-    await closed(server.close());
     child.disconnect();
   },
 
