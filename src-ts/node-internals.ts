@@ -6,7 +6,6 @@ import type { EventEmitter } from 'node:events';
 import type { AddressInfo, Server, Socket, SocketConstructorOpts } from 'node:net';
 import type { Duplex, Readable } from 'node:stream';
 import { getSystemErrorName } from 'node:util';
-import { tidepollError } from './errors.js';
 
 // node:async_hooks
 
@@ -303,19 +302,14 @@ export function openHandle(socket: Duplex, fd: number): number {
   return handle.open(fd);
 }
 
-/** Gives `socket` the handle of `donor`, and all else that Node's `Socket` adds to a `Duplex`. */
-export function moveHandle(donor: Socket, socket: Socket): void {
+/**
+ * Gives `socket` the handle of `donor`, and all else that Node's `Socket` adds to a `Duplex`. Returns
+ * false if this version's handles do not name their owner.
+ */
+export function moveHandle(donor: Socket, socket: Socket): boolean {
   const handle = ownHandle?.get.call(donor) as Handle;
   const owner = Object.getOwnPropertySymbols(handle).find((key) => handle[key] === donor);
-  if (owner === undefined) {
-    const error = tidepollError(
-      'UNAVAILABLE',
-      'this Node.js cannot take a socket over; use node:net',
-    );
-    donor.destroy();
-    socket.destroy();
-    throw error;
-  }
+  if (owner === undefined) return false;
   const duplex: object = Reflect.construct(Object.getPrototypeOf(nodeNet().Socket), []);
   for (const key of Reflect.ownKeys(donor)) {
     const isKept = Object.hasOwn(typeof key === 'string' ? socket : duplex, key);
@@ -323,6 +317,7 @@ export function moveHandle(donor: Socket, socket: Socket): void {
   }
   handle[owner] = socket;
   ownHandle?.set.call(donor, null);
+  return true;
 }
 
 /** The bytes that have gone through the handle of `socket`, which may be closed by now. */

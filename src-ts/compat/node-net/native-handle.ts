@@ -65,7 +65,11 @@ function moveToNode(stream: StandIn, former: SocketAdapter, reader: HandleReader
   const unopened = socket ? undefined : unopenedSocket(former.kind === 'tcp', settings);
   const { unread, write, options, referenced } = former.surrender();
   const donor = unopened ?? handOver(socket as Socket<Address>, settings);
-  moveHandle(donor, stream);
+  if (!moveHandle(donor, stream)) {
+    donor.destroy();
+    stream.destroy();
+    throw unavailable('hand a socket to this version of Node.js', 'use node:net for this one');
+  }
   // It fails on the next tick if tidepoll has seen the connection break.
   donor.on('error', (error) => stream.destroy(error));
 
