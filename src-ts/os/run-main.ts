@@ -8,11 +8,14 @@ import { setHostTimeout } from '../runtime/host-timers.js';
 import type { Runtime, RuntimeOptions } from '../runtime/runtime.js';
 import { createRuntime, RUNTIME_OPTIONS } from '../systems/default.js';
 import { isClosedStdout } from './console.js';
-import { deliverable, keepAlive, onSignals } from './signals.js';
+import { deliverable, keepAlive, onSignals, onUnclaimedSignal } from './signals.js';
 
 /** Options of `runMain`, beside those of its runtime. */
 export interface MainOptions extends RuntimeOptions {
-  /** The signals that cancel the program. The default is `SIGINT` and `SIGTERM`. */
+  /**
+   * The signals that cancel the program. The default is `SIGINT` and `SIGTERM`, and `SIGHUP` while
+   * the program has no listener for it.
+   */
   readonly signals?: readonly NodeJS.Signals[] | undefined;
   /** The milliseconds that finalizers get after such a signal or an uncaught error. The default is no limit. */
   readonly deadline?: number | undefined;
@@ -29,6 +32,7 @@ const SIGNAL_EXIT_BASE = 128;
  *
  * - `SIGINT` and `SIGTERM` cancel it. Its finalizers run, and the process exits with 130 or 143. A
  *   second signal or the `deadline` ends the process at once.
+ * - So does `SIGHUP`, with 129, unless the program listens for it or has chosen its `signals`.
  * - A failure is printed, and the process exits with 1.
  * - So is an uncaught exception or an unhandled rejection, once it has canceled the program, unless
  *   the program has a handler of its own for it.
@@ -73,6 +77,10 @@ export function runMain(io: IO<unknown>, options: MainOptions = {}): void {
     if (stopCode !== undefined) process.exit(exitCodeOf(signal));
     stop(exitCodeOf(signal), signal);
   };
+  // A terminal that closes can send two: one from the shell, and one from the kernel at the shell's exit.
+  const onHangUp = (): void => {
+    if (stopCode === undefined) stop(exitCodeOf('SIGHUP'), 'SIGHUP');
+  };
   const onCrash = (error: unknown): void => {
     printError(error);
     if (stopCode === undefined) stop(1, 'an uncaught error');
@@ -85,6 +93,7 @@ export function runMain(io: IO<unknown>, options: MainOptions = {}): void {
     onSignals(dumpSignals, () => printError(runtime.dump())),
     keepAlive(),
   ];
+  if (options.signals === undefined) undo.push(onUnclaimedSignal('SIGHUP', onHangUp));
 
   void runToEnd(runtime, io, cancel.signal).then(async (ending) => {
     if (ending === 'succeeded' && stopCode === undefined && !cancel.signal.aborted) {

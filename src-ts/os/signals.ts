@@ -94,6 +94,37 @@ export function onSignals(signals: readonly NodeJS.Signals[], listener: Listener
 }
 
 /**
+ * Calls `listener` for `signal` while nothing else listens for it, until the result is called.
+ *
+ * It leaves the list meanwhile, and does not merely keep still, because a listener may wait to be the
+ * only one before it raises the signal again, as that of the package signal-exit does.
+ *
+ * @internal
+ */
+export function onUnclaimedSignal(signal: NodeJS.Signals, listener: () => void): () => void {
+  let wanted = true;
+  const update = (): void => {
+    const listeners = process.listeners(signal);
+    if (wanted && listeners.length === 0) process.on(signal, listener);
+    else if (!wanted || listeners.length > 1) process.off(signal, listener);
+  };
+  const onRemoval = (event: string | symbol): void => {
+    if (event === signal) update();
+  };
+  // The new listener is not on the list yet, and the host stops catching a signal that has none.
+  const onAddition = (event: string | symbol): void => {
+    if (event === signal) void Promise.resolve().then(update);
+  };
+  update();
+  process.on('newListener', onAddition).on('removeListener', onRemoval);
+  return () => {
+    wanted = false;
+    process.off('newListener', onAddition).off('removeListener', onRemoval);
+    update();
+  };
+}
+
+/**
  * Catches `signals` until release, so that none is missed between two waits. Meanwhile they do not
  * have their default effect.
  *
