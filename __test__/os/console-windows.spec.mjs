@@ -1,8 +1,8 @@
 import test from 'ava';
 import { start, windows } from './support/program.mjs';
 
-/** Makes the process's own console its standard input and output, and types into it. */
-async function useConsole({ Console, runPromise, require }) {
+/** Makes the process's own console its standard input and output. It runs in the child. */
+function attachConsole(require) {
   const kernel32 = require('koffi').load('kernel32.dll');
   const call = (prototype, ...values) => kernel32.func(prototype)(...values);
   const [READ_WRITE, SHARED, EXISTING] = [0xc0000000, 3, 3];
@@ -23,6 +23,14 @@ async function useConsole({ Console, runPromise, require }) {
     }
   };
 
+  const mode = () => call('int GetConsoleMode(void *, void *)', input, count) && count[0];
+  return { call, screen, count, type, mode };
+}
+
+const onConsole = (t, program) =>
+  start(t, `(tools) => (${program})({ ...tools, ...(${attachConsole})(tools.require) })`).ended;
+
+async function useConsole({ Console, runPromise, call, screen, count, type }) {
   await runPromise(Console.print('Ж€> '));
   type('hé');
   const canceled = (await runPromise(Console.readLine.timeout(100).attempt)).value.code;
@@ -41,5 +49,57 @@ const windowsTest = windows ? test : test.skip;
 
 windowsTest('a console speaks Unicode, and keeps half a line (Windows only)', async (t) => {
   const stderr = 'ERR_TIDEPOLL_TIMEOUT héЖo Ж€> héЖo\n';
-  t.deepEqual(await start(t, useConsole).ended, { code: 0, stdout: '', stderr });
+  t.deepEqual(await onConsole(t, useConsole), { code: 0, stdout: '', stderr });
+});
+
+windowsTest(
+  'raw mode takes over from a pending read, and gives it back (Windows only)',
+  async (t) => {
+    const program = async ({ Console, runPromise: run, type, mode }) => {
+      const usual = mode();
+      await run(Console.readLine.timeout(50).attempt);
+      const [, release] = await run(Console.rawMode.allocated);
+      const lineMode = mode() & 7;
+      type('é\x03\x1a');
+      const keys = (await run(Console.readExactly(4))).toString('hex');
+      await run(Console.readChunk.timeout(50).attempt);
+      await run(release);
+      type('line\r');
+      const line = await run(Console.readLine);
+      type('\x1a');
+      console.error(lineMode, keys, mode() === usual, line, await run(Console.readLine));
+    };
+    t.like(await onConsole(t, program), { code: 0, stderr: '0 c3a9031a true line undefined\n' });
+  },
+);
+
+windowsTest('the mode is restored however a program ends (Windows only)', async (t) => {
+  const program = ({ require, mode }) => {
+    const usual = mode();
+    const input = require('node:fs').openSync('//./CONIN$', 'r+');
+    const enter = "require('tidepoll/promises').enterRawMode()";
+    const inWorker = `new worker_threads.Worker(${JSON.stringify(enter)}, { eval: true })`;
+    const endings = ['', 'throw 1', 'process.exit(7)', 'process.abort()'];
+    for (const script of [...endings.map((end) => `${enter}.then(() => { ${end} })`), inWorker]) {
+      const stdio = [input, 'ignore', 'ignore'];
+      const child = require('node:child_process').spawnSync(process.execPath, ['-e', script], {
+        stdio,
+      });
+      console.error(child.status, mode() === usual);
+    }
+  };
+  const stderr = '0 true\n1 true\n7 true\n134 true\n0 true\n';
+  t.like(await onConsole(t, program), { code: 0, stderr });
+});
+
+windowsTest('a change of the size is seen (Windows only)', async (t) => {
+  const program = async ({ Console, runPromise, call, screen }) => {
+    const from = await runPromise(Console.size);
+    const changed = runPromise(Console.waitForResize({ from }));
+    const tallAndWider = (500 << 16) | (from.columns + 10);
+    call('int SetConsoleScreenBufferSize(void *, uint32_t)', screen, tallAndWider);
+    const { columns, rows } = await changed;
+    console.error(columns - from.columns, rows === from.rows);
+  };
+  t.like(await onConsole(t, program), { code: 0, stderr: '10 true\n' });
 });

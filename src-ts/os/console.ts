@@ -1,8 +1,12 @@
 import { format } from 'node:util';
 import { IO } from '../effect/io.js';
+import type { Resource } from '../effect/resource.js';
 import type { BufferedWriter, BufferOptions } from '../stream/buffered-writer.js';
 import type { ByteStream, ChunkOptions } from '../stream/byte-stream.js';
 import type { LineOptions } from '../text/lines.js';
+import type { TerminalSize } from './children/command.js';
+import { consoleSize, type ResizeOptions, waitForResize } from './console-size.js';
+import { rawMode } from './raw-mode.js';
 import { standardStream } from './standard-streams.js';
 
 const closedStdoutErrors = new WeakSet<object>();
@@ -110,5 +114,19 @@ export const Console = {
   /** Writes a line to standard error. */
   errorln(...values: unknown[]): IO<void> {
     return printError(values, '\n');
+  },
+
+  /**
+   * Makes standard input, a terminal, give each key as it is typed, without echo. Ctrl-C is then the
+   * byte 3, and no signal. The modes come back at the release, or when the process ends.
+   */
+  rawMode: rawMode as Resource<void>,
+
+  /** The size of the terminal on standard output, or else on standard error, if either is one. */
+  size: consoleSize as IO<TerminalSize | undefined>,
+
+  /** Waits until the size is not `from`, by default the present one, and gives it. */
+  waitForResize(options?: ResizeOptions): IO<TerminalSize> {
+    return waitForResize(options);
   },
 } as const;

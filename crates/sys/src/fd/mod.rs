@@ -6,6 +6,7 @@
 //! A waker is a socket that a thread makes readable, for a file that cannot be polled itself.
 
 mod blocking_task;
+mod console;
 mod serial;
 #[cfg(unix)]
 #[path = "unix/mod.rs"]
@@ -15,6 +16,7 @@ mod sys;
 mod sys;
 
 pub use blocking_task::BlockingTask;
+pub use console::{RawMode, console_size};
 pub use serial::{Parity, PortInfo, PortStatus, Rts, Serial, StopBits, Switch};
 #[cfg(unix)]
 pub(crate) use sys::raw::unless_stdio;

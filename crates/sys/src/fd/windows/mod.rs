@@ -3,6 +3,7 @@
 use crate::windows::check;
 
 mod any;
+pub mod console;
 mod device;
 pub mod io_thread;
 mod listing;

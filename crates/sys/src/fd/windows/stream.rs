@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use windows_sys::Win32::Foundation::ERROR_OPERATION_ABORTED;
 
+use super::console;
 use super::device::Device;
 use super::io_thread::{IoThread, Transfer};
 use crate::fd::{Direction, Serial, Stdio};
@@ -16,7 +17,7 @@ use crate::fd::{Direction, Serial, Stdio};
 const MAX_TRANSFER: usize = 64 * 1024;
 
 pub enum Source {
-    /// Through `std`, which speaks UTF-16 to a console and plain bytes to anything else.
+    /// A console speaks UTF-16, and anything else plain bytes.
     Stdio(Stdio),
     Device(Arc<Device>),
 }
@@ -133,12 +134,18 @@ impl Source {
     }
 }
 
-fn is_aborted(error: &io::Error) -> bool {
+pub fn is_aborted(error: &io::Error) -> bool {
     error.raw_os_error() == Some(ERROR_OPERATION_ABORTED.cast_signed())
 }
 
 fn stdio_transfer(which: Stdio, direction: Direction) -> io::Result<Transfer> {
     match (which, direction) {
+        (Stdio::Input, Direction::Read) if console::is_input() => {
+            let mut input = console::Input::default();
+            Ok(Box::new(move |buffer| {
+                input.read().map(|text| *buffer = text.into_bytes())
+            }))
+        }
         (Stdio::Input, Direction::Read) => Ok(reading(|buffer| io::stdin().read(buffer))),
         (Stdio::Output, Direction::Write) => Ok(writing(io::stdout())),
         (Stdio::Error, Direction::Write) => Ok(writing(io::stderr())),
