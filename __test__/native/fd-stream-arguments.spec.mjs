@@ -42,7 +42,7 @@ test('a stream closes what it has adopted, and not what it has borrowed', (t) =>
   t.throws(() => read(near, Buffer.alloc(1)), { message: /EBADF|ENOTSOCK/ });
 });
 
-test("a port's control and an task survive any calls in any order", (t) => {
+test("a port's control and a task survive any calls in any order", (t) => {
   const [control, task] = [new addon.PortControl(), new addon.BlockingTask()];
   const stream = new addon.FdStream();
   t.teardown(() => task.close());
@@ -53,9 +53,9 @@ test("a port's control and an task survive any calls in any order", (t) => {
   const argument = fc.oneof(anything, settings, fc.boolean(), fc.constantFrom(control, stream));
   const calls = fc.constantFrom(
     ...['take', 'openStream', 'lock', 'unsent', 'configure', 'baudRate', 'set', 'status']
-      .concat('drain', 'discard', 'close')
+      .concat('setBaudRate', 'watch', 'drain', 'discard', 'close')
       .map((name) => (first, rest) => control[name](first, ...rest)),
-    ...['listPorts', 'waitDescriptor', 'outcome', 'ports', 'close'].map(
+    ...['listPorts', 'waitDescriptor', 'outcome', 'ports', 'interrupt', 'close'].map(
       (name) => () => task[name](),
     ),
     // A string could name a device of this machine.

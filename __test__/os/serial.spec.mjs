@@ -158,6 +158,8 @@ test('a mistake in opening a port is named', async (t) => {
   await refuses(path, {}, { message: /^options.baudRate/ });
   await refuses(path, { ...SLOW, lock: 'yes' }, { message: /^options.lock/ });
   await refuses(path, { ...SLOW, xonXoff: 1 }, { message: /^options.xonXoff/ });
+  await refuses(path, { ...SLOW, dtr: 0 }, { message: /^options.dtr/ });
+  await refuses(path, { ...SLOW, rtsCts: true, rts: true }, { message: /^options.rts .* rtsCts/ });
   await refuses(path, { ...SLOW, rtscts: true }, { message: /"rtscts"$/ });
 });
 
@@ -168,6 +170,9 @@ linuxTest('a mistake in controlling a port is named', async (t) => {
       [port.configure({ lock: false }), /"lock"$/],
       [port.setModemLines({ cts: true }), /"cts"$/],
       [port.setModemLines({ dtr: 1 }), /^lines.dtr/],
+      [port.waitForModemChange({ from: { cts: true } }), /^options.from.dsr/],
+      [port.waitForModemChange({ cts: true }), /"cts"$/],
+      [port.waitForModemChange(), /ENOTTY.*has no modem lines/],
       [port.sendBreak(-1), /^the length of a break/],
       [port.modemLines, /ENOTTY.*has no modem lines/],
     ]) {

@@ -7,7 +7,7 @@ import type { SerialPort } from './serial/port.js';
 
 export type { SerialPortInfo } from './serial/listing.js';
 export type { SerialPortOptions } from './serial/open.js';
-export type { ModemInputs, ModemOutputs, SerialPort } from './serial/port.js';
+export type { ModemChangeOptions, ModemInputs, ModemOutputs, SerialPort } from './serial/port.js';
 export type { SerialOptions } from './serial/settings.js';
 
 /**

@@ -46,6 +46,17 @@ export class SerialPort extends ByteStream {
   modemLines(options?: RunOptions): Promise<effects.ModemInputs> {
     return this.run(this.inner.modemLines, options);
   }
+
+  /**
+   * Waits until one of those lines changes, or is not as in `from`, and gives them. After a short
+   * pulse they may be as they were.
+   */
+  async waitForModemChange(
+    options: effects.ModemChangeOptions & RunOptions = {},
+  ): Promise<effects.ModemInputs> {
+    const [call, rest] = splitOptions(options);
+    return await this.run(this.inner.waitForModemChange(rest), call);
+  }
 }
 
 /** Opens a serial port both ways, locks it, and makes it pass bytes unchanged. */

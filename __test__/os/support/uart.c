@@ -2,9 +2,11 @@
 // DCD, and RTS drives CTS. It also has the waits of a real driver, for as long as `uart_hold` says.
 #define _GNU_SOURCE
 #include <dlfcn.h>
+#include <errno.h>
 #include <stdarg.h>
 #include <stdatomic.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
@@ -13,7 +15,14 @@
 
 #define REAL(name) ((__typeof__(name) *)dlsym(RTLD_NEXT, #name))
 
-static atomic_int outputs = TIOCM_DTR | TIOCM_RTS, breaking, unsent, held, waiting;
+// The two C libraries declare `ioctl` differently in <sys/ioctl.h>.
+#ifdef __GLIBC__
+typedef unsigned long request_t;
+#else
+typedef int request_t;
+#endif
+
+static atomic_int outputs = TIOCM_DTR | TIOCM_RTS, breaking, unsent, held, waiting, rings, gone;
 
 /// Sets how many bytes the driver's queue has.
 void uart_queue(int count) { unsent = count; }
@@ -22,6 +31,10 @@ void uart_hold(int on) { held = on; }
 /// How many calls wait now.
 int uart_waiting(void) { return waiting; }
 int uart_breaking(void) { return breaking; }
+/// A pulse on RI, too short to show in anything but the driver's count.
+void uart_ring(void) { rings++; }
+/// From now on the lines cannot be read, as after a hang-up.
+void uart_unplug(void) { gone = 1; }
 
 /// The device number of a pty's slave, or 0.
 static dev_t line_of(int fd) {
@@ -40,14 +53,20 @@ static void wait_for_hardware(void) {
   waiting--;
 }
 
-int ioctl(int fd, unsigned long request, ...) {
+int ioctl(int fd, request_t request, ...) {
   va_list rest;
   va_start(rest, request);
   int *argument = va_arg(rest, int *);
   va_end(rest);
   if (!line_of(fd) || !isatty(fd)) return REAL(ioctl)(fd, request, argument);
   switch (request) {
+    case TIOCGICOUNT:
+      // `struct serial_icounter_struct` has 20 integers, of which the third is for RI.
+      memset(argument, 0, 20 * sizeof(int));
+      argument[2] = rings;
+      return 0;
     case TIOCMGET:
+      if (gone) return errno = EIO, -1;
       *argument = outputs | (outputs & TIOCM_DTR ? TIOCM_DSR | TIOCM_CD : 0) |
                   (outputs & TIOCM_RTS ? TIOCM_CTS : 0);
       return 0;

@@ -24,6 +24,8 @@ async function withUart(tools, program) {
     hold: shim.func('void uart_hold(int)'),
     waiting: shim.func('int uart_waiting()'),
     breaking: shim.func('int uart_breaking()'),
+    ring: shim.func('void uart_ring()'),
+    unplug: shim.func('void uart_unplug()'),
   };
   const sleep = tools.require('node:timers/promises').setTimeout;
   const until = async (holds) => {

@@ -1,4 +1,4 @@
-import type { Deferred } from '../../effect/deferred.js';
+import { Deferred } from '../../effect/deferred.js';
 import { IO } from '../../effect/io.js';
 import { type CodedError, systemError, tidepollError } from '../../errors.js';
 import { backOff } from '../../io/back-off.js';
@@ -6,6 +6,7 @@ import { type Addon, NATIVE_WOULD_BLOCK, native } from '../../native.js';
 import type { NativeStream } from '../../stream/fd-transport.js';
 import { type BlockingTask, runBlocking } from './blocking-task.js';
 import type { LineSettings } from './settings.js';
+import { TaskQueue } from './task-queue.js';
 import { disconnected } from './transport.js';
 
 /** What can be turned on and off. One that is left out stays as it is. */
@@ -16,6 +17,9 @@ export type Switches = {
 /** What a port reports. */
 export type Status = Record<'cts' | 'dsr' | 'dcd' | 'ri' | 'lowLatency', boolean>;
 
+/** A call keeps its order among those of its kind. */
+type Queues = Record<'state' | 'drain' | 'discard' | 'watch', TaskQueue>;
+
 const WINDOWS = process.platform === 'win32';
 const GONE = ['EIO', 'ENXIO', 'ENODEV'];
 
@@ -25,7 +29,9 @@ const LONGEST_PAUSE = 250;
 
 /**
  * Everything about a port but its bytes. A driver may wait for the hardware in any of these calls,
- * so each is an task. Those that change or read the port's state keep their order.
+ * so each is a task. Those that change or read the port's state keep their order. A drain and a
+ * wait for the modem lines hold up none of them, since one of them may be what ends it, and a discard
+ * waits for none, since they may be waiting for that output.
  */
 export class Control {
   private readonly port: InstanceType<Addon['PortControl']> = new (native().PortControl)();
@@ -33,10 +39,23 @@ export class Control {
   private breaking = false;
   private baudRate = 1;
 
-  constructor(
+  private constructor(
     private readonly path: string,
     private readonly closing: Deferred<void>,
+    private readonly queues: Queues,
   ) {}
+
+  /** A control that has yet to be opened. */
+  static make(path: string): IO<Control> {
+    return IO.gen(function* () {
+      return new Control(path, yield* Deferred.make<void>(), {
+        state: yield* TaskQueue.make,
+        drain: yield* TaskQueue.make,
+        discard: yield* TaskQueue.make,
+        watch: yield* TaskQueue.make,
+      });
+    });
+  }
 
   /** Opens the port, and `stream` on its bytes. */
   open(stream: NativeStream, lock: boolean): IO<void> {
@@ -58,22 +77,34 @@ export class Control {
   /** Closes the port, whose stream has been closed, and waits for the driver to let it go. */
   close(): IO<void> {
     this.closed = true;
-    const closed = runBlocking(
-      (task) => this.port.close(task),
-      () => {},
-    );
-    // Not every driver ends a break at the close.
-    const quiet: IO<unknown> = this.breaking ? this.set({ break: false }).attempt : IO.unit;
-    return this.closing
-      .complete(undefined)
-      .flatMap(() => quiet)
-      .flatMap(() => closed);
+    const { closing, port, queues } = this;
+    const isBreaking = (): boolean => this.breaking;
+    const ignore = (): void => {};
+    return IO.gen(function* () {
+      yield* closing.complete(undefined);
+      // A call that is under way keeps the port open. Only a drain may last, and is not waited for.
+      for (const queue of [queues.state, queues.discard, queues.watch]) yield* queue.idle.attempt;
+      for (const queue of Object.values(queues)) yield* queue.close;
+      // Not every driver ends a break at the close.
+      if (isBreaking()) {
+        yield* runBlocking((task) => port.set(task, undefined, undefined, false), ignore).attempt;
+      }
+      yield* runBlocking((task) => port.close(task), ignore);
+    });
   }
 
   configure(settings: LineSettings): IO<void> {
     return this.call('configure', (task) => {
       this.baudRate = settings.baudRate;
       return this.port.configure(task, settings);
+    }).void;
+  }
+
+  /** Changes the speed, and nothing else. */
+  setBaudRate(baudRate: number): IO<void> {
+    return this.call('configure', (task) => {
+      this.baudRate = baudRate;
+      return this.port.setBaudRate(task, baudRate);
     }).void;
   }
 
@@ -94,18 +125,23 @@ export class Control {
   }
 
   get status(): IO<Status> {
-    return this.call('modemLines', (task) => this.port.status(task)).map((bits) => ({
-      cts: (bits & 1) !== 0,
-      dsr: (bits & 2) !== 0,
-      dcd: (bits & 4) !== 0,
-      ri: (bits & 8) !== 0,
-      lowLatency: (bits & 16) !== 0,
-    }));
+    return this.call('modemLines', (task) => this.port.status(task)).map(statusOf);
+  }
+
+  /** The status now if it `isNew`, and otherwise after the next change of a modem line. */
+  changedStatus(isNew: (status: Status) => boolean): IO<Status> {
+    const name = 'waitForModemChange';
+    const changed = this.call(name, (task) => this.port.status(task)).flatMap((bits) =>
+      isNew(statusOf(bits))
+        ? IO.pure(bits)
+        : this.call(name, (task) => this.port.watch(task, bits), 'watch'),
+    );
+    return this.untilClosed(changed).map(statusOf);
   }
 
   /** Discards what the system holds, in both directions. */
   get discard(): IO<void> {
-    return this.call('flush', (task) => this.port.discard(task)).void;
+    return this.call('flush', (task) => this.port.discard(task), 'discard').void;
   }
 
   /**
@@ -116,7 +152,7 @@ export class Control {
     const watch = (before: number, stalls: number): IO<unknown> =>
       IO.defer(() => {
         const unsent = this.checked(this.port.unsent(), 'drain');
-        if (unsent === 0) return this.call('drain', (task) => this.port.drain(task));
+        if (unsent === 0) return this.call('drain', (task) => this.port.drain(task), 'drain');
         const sending = Math.min((1000 * BITS_PER_BYTE * unsent) / this.baudRate, LONGEST_PAUSE);
         const stalled = unsent < before ? 0 : stalls + 1;
         return IO.sleep(Math.max(sending, backOff(stalled))).flatMap(() => watch(unsent, stalled));
@@ -132,8 +168,15 @@ export class Control {
     );
   }
 
-  private call(name: string, start: (task: BlockingTask) => number): IO<number> {
-    return runBlocking(start, (outcome) => this.checked(outcome, name));
+  private call(
+    name: string,
+    start: (task: BlockingTask) => number,
+    kind: keyof Queues = 'state',
+  ): IO<number> {
+    return IO.defer(() => {
+      if (this.closed) throw this.closedError();
+      return this.queues[kind].run(start, (outcome) => this.checked(outcome, name));
+    });
   }
 
   private checked(outcome: number, name: string): number {
@@ -147,6 +190,16 @@ export class Control {
   private closedError(): CodedError {
     return tidepollError('CLOSED', `${this.path} has been closed`);
   }
+}
+
+function statusOf(bits: number): Status {
+  return {
+    cts: (bits & 1) !== 0,
+    dsr: (bits & 2) !== 0,
+    dcd: (bits & 4) !== 0,
+    ri: (bits & 8) !== 0,
+    lowLatency: (bits & 16) !== 0,
+  };
 }
 
 function openError(status: number, path: string): CodedError {

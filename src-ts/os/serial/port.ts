@@ -1,4 +1,4 @@
-import { checkChoice, checkDuration, checkOptions } from '../../checks.js';
+import { checkChoice, checkDuration, checkObject, checkOptions } from '../../checks.js';
 import { inspectAs } from '../../effect/inspect.js';
 import { IO } from '../../effect/io.js';
 import type { Semaphore } from '../../effect/semaphore.js';
@@ -28,7 +28,23 @@ export interface ModemInputs {
   readonly ri: boolean;
 }
 
+/** Options of a wait for a change of the modem lines. */
+export interface ModemChangeOptions {
+  /** The lines as the program knows them, so that a change since then is not missed. */
+  readonly from?: ModemInputs | undefined;
+}
+
 const NOTHING = new Uint8Array(0);
+const INPUTS = ['cts', 'dsr', 'dcd', 'ri'] as const;
+
+const inputsOf = ({ cts, dsr, dcd, ri }: ModemInputs): ModemInputs => ({ cts, dsr, dcd, ri });
+
+/** @internal Checks `lines`, which errors call `name`. */
+export function checkOutputs(lines: ModemOutputs, name: string): void {
+  checkOptions(lines, ['dtr', 'rts'], name);
+  checkChoice(`${name}.dtr`, lines.dtr, [true, false, undefined]);
+  checkChoice(`${name}.rts`, lines.rts, [true, false, undefined]);
+}
 
 /**
  * An open serial port. Its input has no end: when it is unplugged, reads and writes fail with
@@ -110,17 +126,30 @@ export class SerialPort extends DeviceStream {
   /** Raises or lowers DTR and RTS. On Unix the two change in one step. */
   setModemLines(lines: ModemOutputs): IO<void> {
     return IO.defer(() => {
-      checkOptions(lines, ['dtr', 'rts'], 'lines');
+      checkOutputs(lines, 'lines');
       const { dtr, rts } = lines;
-      checkChoice('lines.dtr', dtr, [true, false, undefined]);
-      checkChoice('lines.rts', rts, [true, false, undefined]);
       return this.control.set({ dtr, rts });
     });
   }
 
   /** The lines that the other side drives, as they are now. */
   get modemLines(): IO<ModemInputs> {
-    return this.control.status.map(({ cts, dsr, dcd, ri }) => ({ cts, dsr, dcd, ri }));
+    return this.control.status.map(inputsOf);
+  }
+
+  /**
+   * Waits until one of those lines changes, or is not as in `from`, and gives them. After a short
+   * pulse they may be as they were.
+   */
+  waitForModemChange(options: ModemChangeOptions = {}): IO<ModemInputs> {
+    return IO.defer(() => {
+      checkOptions(options, ['from']);
+      const { from } = options;
+      if (from === undefined) return this.control.changedStatus(() => false);
+      checkObject('options.from', from);
+      for (const line of INPUTS) checkChoice(`options.from.${line}`, from[line], [true, false]);
+      return this.control.changedStatus((now) => INPUTS.some((line) => now[line] !== from[line]));
+    }).map(inputsOf);
   }
 }
 

@@ -1,6 +1,7 @@
 //! A call that may block, and the way to its outcome.
 
 use std::io;
+use std::sync::mpsc::{self, Receiver, Sender};
 
 use napi_derive::napi;
 use tidepoll_sys::fd::{self, Port, PortInfo};
@@ -43,6 +44,8 @@ pub struct ListedPort {
 pub struct BlockingTask {
     running: Option<fd::BlockingTask<Output>>,
     outcome: Option<io::Result<Output>>,
+    /// Dropping it tells a call that can stop early to do so.
+    wanted: Option<Sender<()>>,
 }
 
 #[napi]
@@ -106,6 +109,12 @@ impl BlockingTask {
         ports.into_iter().map(listed).collect()
     }
 
+    /// Says that nobody wants the outcome. A call that can stop early does.
+    #[napi(catch_unwind)]
+    pub fn interrupt(&mut self) {
+        self.wanted = None;
+    }
+
     /// Frees its descriptor. A call that is still under way finishes alone.
     #[napi(catch_unwind)]
     pub fn close(&mut self) {
@@ -117,6 +126,13 @@ impl BlockingTask {
         call: impl FnOnce() -> io::Result<Output> + Send + 'static,
     ) -> i32 {
         errno::status(fd::BlockingTask::start(call).map(|task| self.running = Some(task)))
+    }
+
+    /// A channel that is disconnected when this task is interrupted or closed.
+    pub(super) fn interruption(&mut self) -> Receiver<()> {
+        let (wanted, interruption) = mpsc::channel();
+        self.wanted = Some(wanted);
+        interruption
     }
 
     pub(super) fn take(&mut self) -> Option<Output> {

@@ -1,7 +1,8 @@
 //! The controls of a serial port. A method that takes a task starts it, and gives 0 or an error.
 
 use std::io;
-use std::sync::mpsc::{self, Receiver};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
+use std::time::Duration;
 
 use napi::Result;
 use napi_derive::napi;
@@ -11,6 +12,15 @@ use tidepoll_sys::fd::{Parity, Port, Rts, Serial, StopBits, Switch};
 use super::blocking_task::{BlockingTask, Output};
 use super::stream::FdStream;
 use crate::args::{integer, invalid};
+
+/// How often the modem lines are read during a wait for their change.
+///
+/// Only a signal ends Linux's `TIOCMIWAIT` early (ioctl_tty(2)), and a library has no signal of its
+/// own. macOS and FreeBSD have no such request.
+const WATCH_INTERVAL: Duration = Duration::from_millis(10);
+
+/// The bit of a status that is not about the modem lines.
+const LOW_LATENCY: u32 = 1 << 4;
 
 /// The line settings of a serial port.
 #[napi(object, object_to_js = false)]
@@ -40,6 +50,8 @@ pub struct LineSettings {
     pub vtime: Option<f64>,
     /// From 0: off, on, handshake, toggle. By default it follows from `rtsCts`.
     pub rts: Option<f64>,
+    /// Whether the modes that are not named here are cleared, and `IGNPAR` is set.
+    pub resets_modes: Option<bool>,
 }
 
 impl LineSettings {
@@ -63,6 +75,7 @@ impl LineSettings {
                 integer("vtime", self.vtime.unwrap_or(0.0), 255)? as u8,
             ),
             rts: [Rts::Off, Rts::On, Rts::Handshake, Rts::Toggle][rts],
+            resets_modes: self.resets_modes == Some(true),
         };
         if settings.baud_rate == 0 || settings.data_bits < 5 {
             return Err(invalid("a serial line needs a baud rate and 5 data bits"));
@@ -124,6 +137,13 @@ impl PortControl {
         Ok(self.in_order(task, move |port| port.configure(&settings).map(|()| 0)))
     }
 
+    /// Changes the speed, and nothing else.
+    #[napi(catch_unwind)]
+    pub fn set_baud_rate(&mut self, task: &mut BlockingTask, baud_rate: f64) -> Result<i32> {
+        let baud_rate = integer("the baud rate", baud_rate, i32::MAX as usize)? as u32;
+        Ok(self.in_order(task, move |port| port.set_baud_rate(baud_rate).map(|()| 0)))
+    }
+
     /// Finds the speed that the driver has settled on.
     #[napi(catch_unwind)]
     pub fn baud_rate(&mut self, task: &mut BlockingTask) -> i32 {
@@ -148,14 +168,29 @@ impl PortControl {
         self.in_order(task, move |port| port.set(&given).map(|()| 0))
     }
 
-    /// Finds, from the lowest bit up: CTS, DSR, DCD, RI and whether the latency is low.
+    /// Finds, from the lowest bit up: CTS, DSR, DCD, RI, whether the latency is low, and a count of
+    /// the lines' changes.
     #[napi(catch_unwind)]
     pub fn status(&mut self, task: &mut BlockingTask) -> i32 {
-        self.in_order(task, |port| {
-            let is = port.status()?;
-            let bits = [is.low_latency, is.ri, is.dcd, is.dsr, is.cts];
-            Ok(bits.into_iter().fold(0, |all, on| all << 1 | u32::from(on)))
-        })
+        self.in_order(task, |port| status_bits(&port))
+    }
+
+    /// Waits until the modem lines have changed since `status` gave `known`, or until the task is
+    /// interrupted. It finds what `status` does.
+    #[napi(catch_unwind)]
+    pub fn watch(&self, task: &mut BlockingTask, known: f64) -> Result<i32> {
+        let known = integer("the status", known, u32::MAX as usize)? as u32;
+        let interruption = task.interruption();
+        Ok(self.at_once(task, move |port| {
+            loop {
+                let bits = status_bits(&port)?;
+                if (bits ^ known) & !LOW_LATENCY != 0
+                    || interruption.recv_timeout(WATCH_INTERVAL) != Err(RecvTimeoutError::Timeout)
+                {
+                    return Ok(bits);
+                }
+            }
+        }))
     }
 
     /// Waits until all is sent. It holds up no other call, since one of them may be what frees it.
@@ -207,6 +242,13 @@ impl PortControl {
             None => errno::EBADF,
         }
     }
+}
+
+fn status_bits(port: &Port) -> io::Result<u32> {
+    let is = port.status()?;
+    let bits = [is.low_latency, is.ri, is.dcd, is.dsr, is.cts];
+    let append = |all: u32, on| all << 1 | u32::from(on);
+    Ok(bits.into_iter().fold(is.changes, append))
 }
 
 fn wait_for(end: Option<Receiver<()>>) {

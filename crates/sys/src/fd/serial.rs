@@ -29,6 +29,9 @@ pub struct Serial {
     pub wake_after: (u8, u8),
     /// What drives RTS. Windows only.
     pub rts: Rts,
+    /// Whether every input, output and local mode that is not named here is cleared, and `IGNPAR`
+    /// set. Otherwise only those that `cfmakeraw` knows of change. Unix only.
+    pub resets_modes: bool,
 }
 
 /// The check bit of each character on a serial line.
@@ -96,6 +99,8 @@ pub struct PortStatus {
     pub ri: bool,
     /// See [`Switch::LowLatency`].
     pub low_latency: bool,
+    /// How often the four lines have changed, modulo 2^32. It stays 0 unless the driver counts.
+    pub changes: u32,
 }
 
 /// A serial port that the system knows of.

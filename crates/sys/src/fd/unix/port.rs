@@ -48,6 +48,11 @@ impl Port {
         serial::configure(self.fd(), settings)
     }
 
+    /// Changes the speed, and nothing else.
+    pub fn set_baud_rate(&self, baud_rate: u32) -> io::Result<()> {
+        serial::set_baud_rate(self.fd(), baud_rate)
+    }
+
     /// The speed that the driver has settled on.
     pub fn baud_rate(&self) -> io::Result<u32> {
         serial::baud_rate(self.fd())
@@ -94,6 +99,8 @@ impl Port {
 
     /// The lines that the other side drives.
     pub fn status(&self) -> io::Result<PortStatus> {
+        // Counted first, so that a change between the two calls is reported twice and not missed.
+        let changes = count_changes(self.fd());
         let lines = self.lines()?;
         Ok(PortStatus {
             cts: lines & libc::TIOCM_CTS != 0,
@@ -101,6 +108,7 @@ impl Port {
             dcd: lines & libc::TIOCM_CD != 0,
             ri: lines & libc::TIOCM_RI != 0,
             low_latency: latency::is_low(self.fd()),
+            changes,
         })
     }
 
@@ -141,6 +149,21 @@ fn unsent(fd: BorrowedFd) -> io::Result<usize> {
     // SAFETY: the request stores one integer.
     retry(|| unsafe { libc::ioctl(fd.as_raw_fd(), libc::TIOCOUTQ, &raw mut count) })?;
     Ok(count as usize)
+}
+
+/// The sum of the driver's counts of changes on CTS, DSR, RI and DCD (ioctl_tty(2)), or 0.
+#[cfg(target_os = "linux")]
+fn count_changes(fd: BorrowedFd) -> u32 {
+    // `struct serial_icounter_struct`, which begins with those four.
+    let mut counts = [0u32; 20];
+    // SAFETY: the request stores that structure, or nothing.
+    unsafe { libc::ioctl(fd.as_raw_fd(), libc::TIOCGICOUNT, &raw mut counts) };
+    counts.into_iter().take(4).fold(0, u32::wrapping_add)
+}
+
+#[cfg(not(target_os = "linux"))]
+fn count_changes(_: BorrowedFd) -> u32 {
+    0
 }
 
 #[cfg(target_os = "linux")]

@@ -13,6 +13,9 @@ pub fn configure(fd: BorrowedFd, settings: &Serial) -> io::Result<()> {
     let mut modes = kind::modes(fd)?;
     // SAFETY: the pointer is to a live local.
     unsafe { libc::cfmakeraw(&mut modes) };
+    if settings.resets_modes {
+        (modes.c_iflag, modes.c_oflag, modes.c_lflag) = (libc::IGNPAR, 0, 0);
+    }
     let parities = libc::PARENB | libc::PARODD | sys::FIXED_PARITY.unwrap_or(0);
     let fixed_parity = || sys::FIXED_PARITY.ok_or(io::ErrorKind::Unsupported);
     modes.c_cflag &= !(libc::CSIZE | libc::CSTOPB | parities);
@@ -46,6 +49,11 @@ pub fn configure(fd: BorrowedFd, settings: &Serial) -> io::Result<()> {
     (modes.c_cc[libc::VSTART], modes.c_cc[libc::VSTOP]) = (0x11, 0x13);
     (modes.c_cc[libc::VMIN], modes.c_cc[libc::VTIME]) = settings.wake_after;
     sys::apply(fd, modes, settings.baud_rate)
+}
+
+/// Changes the speed of the terminal `fd`, and nothing else.
+pub fn set_baud_rate(fd: BorrowedFd, baud_rate: u32) -> io::Result<()> {
+    sys::apply(fd, kind::modes(fd)?, baud_rate)
 }
 
 fn turn(flags: &mut libc::tcflag_t, flag: libc::tcflag_t, on: bool) {

@@ -4,6 +4,8 @@ use std::fs::{File, OpenOptions};
 use std::os::windows::fs::OpenOptionsExt;
 use std::os::windows::io::{AsRawHandle, FromRawHandle, OwnedHandle, RawHandle};
 use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::SeqCst;
 use std::{io, ptr};
 
 use windows_sys::Win32::Devices::Communication as comm;
@@ -17,6 +19,7 @@ use windows_sys::Win32::Storage::FileSystem::{
 use windows_sys::Win32::System::IO::{CancelIoEx, GetOverlappedResult, OVERLAPPED};
 use windows_sys::Win32::System::Threading::CreateEventW;
 
+use super::stream::is_aborted;
 use super::{check, port};
 use crate::fd::Serial;
 
@@ -27,6 +30,8 @@ pub struct Device {
     is_port: bool,
     /// A pipe passes on an empty write, and a serial port's read times out after seven weeks.
     empty_read_is_idle: bool,
+    /// Counts the starts and the ends of purges, and so is odd during one.
+    purge_steps: AtomicU32,
 }
 
 impl Device {
@@ -80,6 +85,7 @@ impl Device {
             seekable,
             is_port,
             empty_read_is_idle: is_pipe || is_port,
+            purge_steps: AtomicU32::new(0),
         }
     }
 
@@ -103,6 +109,7 @@ impl Device {
     pub fn read(&self, buffer: &mut [u8], position: &mut u64) -> io::Result<usize> {
         let start = buffer.as_mut_ptr();
         loop {
+            let steps = self.purge_steps.load(SeqCst);
             let length = self.read_length(buffer.len() as u32);
             // SAFETY: `buffer` outlives the transfer, whose end `complete` waits for.
             let result = self.complete(position, |request| unsafe {
@@ -116,6 +123,7 @@ impl Device {
             });
             match result {
                 Ok(0) if self.empty_read_is_idle => {}
+                Err(error) if self.was_purged(&error, steps) => {}
                 Err(error) if is_end(&error) => return Ok(0),
                 result => return result,
             }
@@ -124,9 +132,10 @@ impl Device {
 
     pub fn write_all(&self, mut bytes: &[u8], position: &mut u64) -> io::Result<()> {
         while !bytes.is_empty() {
+            let steps = self.purge_steps.load(SeqCst);
             let (start, length) = (bytes.as_ptr(), bytes.len() as u32);
             // SAFETY: `bytes` outlives the transfer, whose end `complete` waits for.
-            let count = self.complete(position, |request| unsafe {
+            let result = self.complete(position, |request| unsafe {
                 WriteFile(
                     self.file.as_raw_handle(),
                     start,
@@ -134,13 +143,34 @@ impl Device {
                     ptr::null_mut(),
                     request,
                 )
-            })?;
-            if count == 0 {
-                return Err(io::ErrorKind::WriteZero.into());
-            }
+            });
+            let count = match result {
+                Ok(0) => return Err(io::ErrorKind::WriteZero.into()),
+                Err(error) if self.was_purged(&error, steps) => return Ok(()),
+                result => result?,
+            };
             bytes = &bytes[count..];
         }
         Ok(())
+    }
+
+    /// Discards what a port's driver holds. A read that is under way begins again, and a write ends.
+    ///
+    /// SerCx2 refuses to clear a buffer without aborting its transfers (the remarks on
+    /// `IOCTL_SERIAL_PURGE` in the Windows Driver Kit).
+    pub fn purge(&self) -> io::Result<()> {
+        let input = comm::PURGE_RXABORT | comm::PURGE_RXCLEAR;
+        let output = comm::PURGE_TXABORT | comm::PURGE_TXCLEAR;
+        self.purge_steps.fetch_add(1, SeqCst);
+        // SAFETY: `file` keeps the handle open.
+        let result = check(unsafe { comm::PurgeComm(self.as_raw_handle(), input | output) });
+        self.purge_steps.fetch_add(1, SeqCst);
+        result
+    }
+
+    /// Whether a purge has ended the transfer that began at `steps`. An unplug gives the same error.
+    fn was_purged(&self, error: &io::Error, steps: u32) -> bool {
+        is_aborted(error) && (steps % 2 == 1 || steps != self.purge_steps.load(SeqCst))
     }
 
     /// Makes the transfers that are under way fail.
