@@ -6,7 +6,8 @@ import test from 'ava';
 import { start, systemNames } from '../os/support/program.mjs';
 import { stty } from '../os/support/terminal.mjs';
 import { onUart } from '../os/support/uart.mjs';
-import { openPty } from '../os/support/unix.mjs';
+import { lineSettings, openPty } from '../os/support/unix.mjs';
+import { countDescriptors } from '../support/census.mjs';
 import { openPort, ours, testBoth } from './support.mjs';
 
 const TOO_MUCH = Buffer.alloc(300_000);
@@ -98,6 +99,62 @@ testBoth('a drain and a close leave the thread free', async (t, _, module) => {
     return seen;
   };
   t.deepEqual(await onUart(t, program, { data: { module } }), [true, true]);
+});
+
+/** The modes that `binding` leaves on a terminal which another program has used. */
+async function modesAfter(t, binding, options, use = () => {}) {
+  const { path, slave, closeMaster, closeSlave } = openPty(t);
+  stty(path, 'inpck', '-ignpar', 'iuclc', 'imaxbel', 'iutf8', 'olcuc', 'tostop', 'noflsh');
+  const port = await binding.open({ path, baudRate: 9600, ...options });
+  await use(port, path);
+  const modes = [stty(path, '-g')[0], lineSettings(slave).speed];
+  await port.close();
+  closeSlave();
+  closeMaster();
+  return modes;
+}
+
+test('each spelling of an option leaves the terminal as the original does', async (t) => {
+  const spellings = {
+    parity: ['N', 'None', 'EVEN', 'e', 'O', 'Odd', '', null, false, 'off'],
+    stopBits: ['2', '1', 0, 3, null],
+    dataBits: ['7', '8', 7.5, null],
+    baudRate: ['19200', 4800.5, '250000'],
+    vmin: ['5', 0, null, 300],
+    vtime: ['3', 2.5],
+    rtsMode: ['Toggle', null, 7],
+    rtscts: [1, 'yes', null],
+    xon: [1, ''],
+    xoff: ['false'],
+    xany: [1],
+  };
+  for (const [name, values] of Object.entries(spellings)) {
+    for (const options of values.map((value) => ({ [name]: value }))) {
+      const original = await modesAfter(t, autoDetect(), options);
+      t.deepEqual(await modesAfter(t, ours, options), original, JSON.stringify(options));
+    }
+  }
+});
+
+test('an update changes the speed and nothing else, as in the original', async (t) => {
+  const use = (port, path) => {
+    stty(path, 'icrnl', 'cstopb');
+    return port.update({ baudRate: 1200.5 });
+  };
+  t.deepEqual(await modesAfter(t, ours, {}, use), await modesAfter(t, autoDetect(), {}, use));
+});
+
+testBoth('many pending drains take few descriptors', async (t, binding) => {
+  const { port } = await openPort(t, binding);
+  const before = countDescriptors();
+  let most = 0;
+  const send = async () => {
+    await port.write(Buffer.from('x'));
+    await port.drain();
+    most = Math.max(most, countDescriptors() - before);
+  };
+  await Promise.all(Array.from({ length: 300 }, send));
+  t.true(most < 10, `${most} more descriptors`);
 });
 
 test('each binding respects the lock of the other', async (t) => {

@@ -23,8 +23,9 @@ export const binding = {
   /** Opens a port, and discards what it received before it had these settings. */
   async open(options: OpenOptions): Promise<BindingPort> {
     const all = withDefaults(options);
-    const { path, lock, baudRate } = all;
+    const { path, lock } = all;
     const settings = settingsOf(all);
+    const { baudRate } = settings;
     const opening = openPort(path, Boolean(lock), { baudRate }, settings).allocated.flatMap(
       ([port, release]) =>
         port.flush.onError(() => release).map(() => new BindingPort(port, release, all)),
@@ -32,3 +33,11 @@ export const binding = {
     return await runPromise(opening).catch((error) => Promise.reject(openFailure(error, path)));
   },
 };
+
+/** What `autoDetect` gives. The types of the package serialport ask for it by this name. */
+export type AutoDetectTypes = typeof binding;
+
+/** Gives {@link binding}. The package serialport calls this, if it gets this module for bindings-cpp. */
+export function autoDetect(): AutoDetectTypes {
+  return binding;
+}

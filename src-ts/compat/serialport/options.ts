@@ -67,26 +67,48 @@ export function withDefaults(options: OpenOptions): Required<OpenOptions> {
   return { ...DEFAULTS, ...Object.fromEntries(given) } as Required<OpenOptions>;
 }
 
-/** @internal */
+/** @internal It reads each option as bindings-cpp 13 does, in `Open` of its `src/serialport.cpp`. */
 export function settingsOf(options: Required<OpenOptions>): LineSettings {
-  const { baudRate, dataBits, parity, stopBits, rtscts } = options;
-  const { vmin = 1, vtime = 0, rtsMode = 'handshake' } = options;
+  const { rtscts, vmin = 1, vtime = 0 } = options;
+  const dataBits = wholeNumber(options.dataBits) || 8;
+  const stopBits = stopBitsOf(Number(options.stopBits));
   checkChoice('dataBits', dataBits, [5, 6, 7, 8]);
-  checkChoice('parity', parity, PARITIES);
   checkChoice('stopBits', stopBits, WINDOWS ? STOP_BITS : [1, 2]);
-  checkChoice('rtsMode', rtsMode, RTS_MODES);
   return {
-    baudRate: checkInteger('baudRate', baudRate, 1, MAX_INT),
+    baudRate: baudRateOf(options.baudRate),
     dataBits,
-    parity: PARITIES.indexOf(parity),
+    parity: indexOfWord(PARITIES, options.parity, 'none'),
     stopBits: STOP_BITS.indexOf(stopBits),
     rtsCts: Boolean(rtscts),
     xon: Boolean(options.xon),
     xoff: Boolean(options.xoff),
     xany: Boolean(options.xany),
     hangUp: Boolean(options.hupcl),
-    vmin: checkInteger('vmin', vmin, 0, 255),
-    vtime: checkInteger('vtime', vtime, 0, 255),
-    rts: rtscts ? RTS_MODES.indexOf(rtsMode) + 1 : 0,
+    // The terminal has one byte for each.
+    vmin: wholeNumber(vmin) & 0xff,
+    vtime: wholeNumber(vtime) & 0xff,
+    rts: rtscts ? indexOfWord(RTS_MODES, options.rtsMode, 'handshake') + 1 : 0,
+    resetsModes: true,
   };
+}
+
+/** @internal */
+export function baudRateOf(value: unknown): number {
+  return checkInteger('baudRate', wholeNumber(value) || value, 1, MAX_INT);
+}
+
+/** What is no number counts as 0. */
+function wholeNumber(value: unknown): number {
+  return Math.trunc(Number(value)) || 0;
+}
+
+function stopBitsOf(value: number): number {
+  if (value > 1.4 && value < 1.6) return 1.5;
+  return value === 2 ? 2 : 1;
+}
+
+/** The place of the first of `words` that begins with `value` in any case, or else of `fallback`. */
+function indexOfWord(words: readonly string[], value: unknown, fallback: string): number {
+  const start = String(value).toLowerCase();
+  return words.indexOf(words.find((word) => word.startsWith(start)) ?? fallback);
 }

@@ -9,7 +9,7 @@ import { ReadInto } from '../../stream/reads.js';
 import { writeOf } from '../../stream/writes.js';
 import { runPromise } from '../../systems/default.js';
 import { marked, notOpen } from './errors.js';
-import { needObject, type OpenOptions, settingsOf } from './options.js';
+import { baudRateOf, needObject, type OpenOptions } from './options.js';
 
 /** What `set` turns on. Of `brk`, `dtr` and `rts`, one that is left out is turned off. */
 export interface SetOptions {
@@ -111,7 +111,7 @@ export class BindingPort {
     const { baudRate } = options;
     if (typeof baudRate !== 'number') throw new TypeError('"options.baudRate" is not a number');
     const { control } = this.port;
-    const changed = control.configure(settingsOf({ ...this.openOptions, baudRate }));
+    const changed = control.setBaudRate(baudRateOf(baudRate));
     await this.run(process.platform === 'win32' ? changed : changed.flatMap(() => control.discard));
   }
 
