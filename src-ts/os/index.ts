@@ -12,12 +12,14 @@ export type { SpawnOptions, TerminalSize } from './children/command.js';
 export type { ChildExit } from './children/process.js';
 export type { ChildStream, Terminal } from './children/streams.js';
 export { Console } from './console.js';
+export type { ResizeOptions } from './console-size.js';
 export { close, pipe, read, socketPair, WOULD_BLOCK, write } from './descriptors.js';
 export { type Device, type DeviceOptions, openDevice } from './device.js';
 export { waitForHandle } from './handles.js';
 export { type MainOptions, runMain } from './run-main.js';
 export {
   listSerialPorts,
+  type ModemChangeOptions,
   type ModemInputs,
   type ModemOutputs,
   openSerialPort,

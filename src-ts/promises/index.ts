@@ -21,6 +21,7 @@ export { DatagramBatch } from '../net/batch.js';
 export { WOULD_BLOCK } from '../os/descriptors.js';
 export type { Child, Terminal } from './child.js';
 export { stderr, stdin, stdout } from './console.js';
+export type { RawMode } from './console-terminal.js';
 export type { Datagram, DatagramSocket } from './datagram-socket.js';
 export type { OpenOptions } from './handle.js';
 export type { Listener } from './listener.js';
@@ -47,11 +48,21 @@ export {
 } from './watcher.js';
 
 const child = () => require('./child.js') as typeof import('./child.js');
+const terminal = () => require('./console-terminal.js') as typeof import('./console-terminal.js');
 const raw = () => require('./raw-socket.js') as typeof import('./raw-socket.js');
 const device = () => require('./device.js') as typeof import('./device.js');
 const handles = () => require('./wait-for-handle.js') as typeof import('./wait-for-handle.js');
 const serial = () => require('./serial-port.js') as typeof import('./serial-port.js');
 const tls = () => require('./tls.js') as typeof import('./tls.js');
+
+/** Makes standard input, a terminal, give each key as it is typed, without echo, until the close. */
+export const enterRawMode = lazy(() => terminal().enterRawMode);
+
+/** The size of the terminal on standard output, or else on standard error, if either is one. */
+export const consoleSize = lazy(() => terminal().consoleSize);
+
+/** Waits until the console's size is not `from`, by default the present one, and gives it. */
+export const waitForResize = lazy(() => terminal().waitForResize);
 
 /** Opens a FIFO, a serial port or another device, and on Windows a named pipe. */
 export const openDevice = lazy(() => device().openDevice);
