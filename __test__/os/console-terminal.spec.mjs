@@ -123,6 +123,20 @@ unixTest('a signal that is handled, and a garbage collection, leave raw mode on'
   t.not(modes(), usual);
 });
 
+unixTest('in raw mode too, a write to a closed pipe raises no fatal SIGPIPE', async (t) => {
+  const program = async ({ Console, runPromise, pipe, close, write }) => {
+    await runPromise(Console.rawMode.allocated);
+    // This gives the signal its default action.
+    process.on('SIGPIPE', close).off('SIGPIPE', close);
+    const { reader, writer } = pipe();
+    close(reader);
+    write(writer, Buffer.of(0));
+  };
+  const { code, stderr } = await start(t, program, { stdin: terminal(t).slave }).ended;
+  t.is(code, 1);
+  t.regex(stderr, /write EPIPE/);
+});
+
 unixTest('a release after the terminal has hung up is no error', async (t) => {
   const { slave, closeMaster } = terminal(t);
   const program = ({ Console, runMain }) => {

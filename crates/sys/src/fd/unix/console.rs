@@ -90,6 +90,11 @@ pub fn cover_signals() {
     replace_handlers(libc::SIG_DFL, own_handler());
 }
 
+/// Whether `signal` has its default action, be it after restoring the modes.
+pub fn takes_default_action(signal: c_int) -> bool {
+    [libc::SIG_DFL, own_handler()].contains(&handler(signal))
+}
+
 /// It makes only calls that a signal handler may make (signal-safety(7)).
 pub extern "C" fn restore_at_exit() {
     EXITING.store(true, SeqCst);

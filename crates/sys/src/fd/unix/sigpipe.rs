@@ -1,20 +1,16 @@
 //! Keeps `SIGPIPE` from ending the process, without changing how the process handles it.
 
+use std::io;
 use std::os::fd::BorrowedFd;
-use std::{io, mem, ptr};
+
+use super::console;
 
 /// Runs `write`, which writes to `fd`.
 ///
 /// Node.js starts with the signal ignored, but makes it fatal when a last listener for it is
 /// removed, and other hosts promise nothing. So the action is looked up every time.
 pub fn suppress(fd: BorrowedFd, write: impl FnOnce() -> io::Result<usize>) -> io::Result<usize> {
-    // SAFETY: zeroes are a valid `sigaction`, and a null new action only reads the current one.
-    let fatal = unsafe {
-        let mut action: libc::sigaction = mem::zeroed();
-        libc::sigaction(libc::SIGPIPE, ptr::null(), &mut action);
-        action.sa_sigaction == libc::SIG_DFL
-    };
-    if fatal {
+    if console::takes_default_action(libc::SIGPIPE) {
         without_sigpipe(fd, write)
     } else {
         write()
@@ -24,6 +20,8 @@ pub fn suppress(fd: BorrowedFd, write: impl FnOnce() -> io::Result<usize>) -> io
 /// The signal goes to the writing thread, so that thread can hold it back and discard it.
 #[cfg(not(target_vendor = "apple"))]
 fn without_sigpipe(_: BorrowedFd, write: impl FnOnce() -> io::Result<usize>) -> io::Result<usize> {
+    use std::{mem, ptr};
+
     // SAFETY: zeroes are valid for these structures, and each pointer is to a live local.
     unsafe {
         let mut only_sigpipe: libc::sigset_t = mem::zeroed();
