@@ -25,15 +25,19 @@ export interface Probe {
   outlook(fd: number, direction: 'read' | 'write'): number;
   /** What the number names just now: a positive number, `ANONYMOUS`, or a negative errno. */
   identity(fd: number): number;
+  /** 1 if the other side has closed or stopped sending, 0 if not, or a negative errno. */
+  disconnected(fd: number): number;
 }
 
 /** @internal Offered by a system whose descriptors are not the kernel's. */
 export const Probe: PollerKey<Probe> = Object.freeze({ name: 'Probe' });
 
-const kernel: Probe = {
+/** @internal The probe of every other system. */
+export const kernelProbe: Probe = {
   outlook: (fd, direction) => native().probeReady(fd, direction === 'write'),
   identity: (fd) => native().probeIdentity(fd),
+  disconnected: (fd) => native().probeDisconnected(fd),
 };
 
 /** @internal The probe for the running system's descriptors. */
-export const runningProbe: IO<Probe> = IO.poller(Probe).map((probe) => probe ?? kernel);
+export const runningProbe: IO<Probe> = IO.poller(Probe).map((probe) => probe ?? kernelProbe);

@@ -30,6 +30,13 @@ pub fn probe_ready(fd: f64, writes: bool) -> Result<f64> {
     })))
 }
 
+/// 1 if the other side has closed or stopped sending, even with input left to read, and else 0.
+#[napi(catch_unwind)]
+pub fn probe_disconnected(fd: f64) -> Result<f64> {
+    let disconnected = probe::is_disconnected(descriptor(&fd)?);
+    Ok(errno::number(disconnected.map(usize::from)))
+}
+
 /// A positive number that tells a socket from the next with its number, or 0 if there is none.
 #[napi(catch_unwind)]
 pub fn probe_identity(fd: f64) -> Result<f64> {

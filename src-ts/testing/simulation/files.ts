@@ -25,6 +25,11 @@ export abstract class OpenFile {
   /** Whether a transfer would return at once, with an error if need be. */
   abstract isReady(way: Way): boolean;
 
+  /** Whether it has another end, which has been closed. */
+  isDisconnected(): boolean {
+    return false;
+  }
+
   signal(way: Way): void {
     for (const observer of this.observers) observer(way);
   }
@@ -99,6 +104,10 @@ export class StreamEnd extends OpenFile {
     const { incoming, outgoing } = this;
     if (way === 'read') return !!incoming && (incoming.length > 0 || incoming.writer.closed);
     return !!outgoing && (outgoing.length < outgoing.capacity || outgoing.reader.closed);
+  }
+
+  override isDisconnected(): boolean {
+    return (this.incoming?.writer ?? this.outgoing?.reader)?.closed === true;
   }
 
   read(buffer: Uint8Array): number {

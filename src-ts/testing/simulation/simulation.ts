@@ -147,6 +147,7 @@ export class Simulation {
       outlook: (fd, direction) =>
         world.files.find(fd)?.isReady(direction) === false ? Outlook.Blocked : Outlook.Ready,
       identity: (fd) => world.files.find(fd)?.identity ?? ERRNO.EBADF,
+      disconnected: (fd) => Number(world.files.find(fd)?.isDisconnected() ?? ERRNO.EBADF),
     };
     return {
       ...base,

@@ -35,6 +35,12 @@ pub fn fd_close(fd: f64) -> Result<i32> {
     Ok(errno::status(fd::close(unsafe { owned_descriptor(fd) }?)))
 }
 
+/// Makes a descriptor non-blocking.
+#[napi(catch_unwind)]
+pub fn fd_set_non_blocking(fd: f64) -> Result<i32> {
+    Ok(errno::status(fd::set_non_blocking(descriptor(&fd)?)))
+}
+
 /// Reads once.
 #[napi(catch_unwind)]
 pub fn fd_read(fd: f64, #[napi(ts_arg_type = "Uint8Array")] mut buffer: Bytes) -> Result<f64> {

@@ -34,6 +34,11 @@ pub use sys::{
     shared::without_blocking,
 };
 
+/// Makes the open file of `fd` non-blocking. On Unix it need not be a socket.
+pub fn set_non_blocking(fd: crate::BorrowedDescriptor) -> std::io::Result<()> {
+    socket2::SockRef::from(&fd).set_nonblocking(true)
+}
+
 /// Which way bytes move.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Direction {

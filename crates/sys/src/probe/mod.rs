@@ -11,9 +11,9 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 #[cfg(target_os = "linux")]
 pub use linux::readiness;
 use socket2::SockRef;
-pub use sys::identity;
 #[cfg(windows)]
 pub use sys::{check_is_socket, connect_has_failed};
+pub use sys::{identity, is_disconnected};
 
 /// The identity of a descriptor that cannot be told from another with the same number.
 pub const ANONYMOUS: u64 = 0;

@@ -6,8 +6,8 @@ use std::ptr::null_mut;
 
 use socket2::SockRef;
 use windows_sys::Win32::Networking::WinSock::{
-    FD_SET, POLLRDNORM, POLLWRNORM, SOCKET, SOCKET_ERROR, TIMEVAL, WSAENOTSOCK, WSANOTINITIALISED,
-    WSAPOLLFD, WSAPoll, select,
+    FD_SET, POLLHUP, POLLRDNORM, POLLWRNORM, SOCKET, SOCKET_ERROR, TIMEVAL, WSAENOTSOCK,
+    WSANOTINITIALISED, WSAPOLLFD, WSAPoll, select,
 };
 
 use super::connection_identity;
@@ -15,17 +15,29 @@ use crate::fd::Direction;
 
 /// Whether a transfer would return at once, be it with an error or the end of the stream.
 pub fn is_ready(socket: BorrowedSocket, direction: Direction) -> io::Result<bool> {
+    let wanted = match direction {
+        Direction::Read => POLLRDNORM,
+        Direction::Write => POLLWRNORM,
+    };
+    let reported = events_of(socket, wanted)? != 0;
+    Ok(reported || direction == Direction::Write && connect_has_failed(socket)?)
+}
+
+/// Whether the other side has closed or stopped sending, even if there is still input to read.
+pub fn is_disconnected(socket: BorrowedSocket) -> io::Result<bool> {
+    Ok(events_of(socket, POLLRDNORM)? & POLLHUP != 0)
+}
+
+/// Those of `events` that `socket` has now, and its errors and hang-ups.
+fn events_of(socket: BorrowedSocket, events: i16) -> io::Result<i16> {
     let mut entry = WSAPOLLFD {
         fd: socket.as_raw_socket() as SOCKET,
-        events: match direction {
-            Direction::Read => POLLRDNORM,
-            Direction::Write => POLLWRNORM,
-        },
+        events,
         revents: 0,
     };
     // SAFETY: the pointer is to one entry.
-    let reported = any(unsafe { WSAPoll(&raw mut entry, 1, 0) })?;
-    Ok(reported || direction == Direction::Write && connect_has_failed(socket)?)
+    any(unsafe { WSAPoll(&raw mut entry, 1, 0) })?;
+    Ok(entry.revents)
 }
 
 /// `WSAPoll` is silent about this before Windows 10 version 2004. Unlike `SO_ERROR`, this leaves
