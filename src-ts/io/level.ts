@@ -1,16 +1,12 @@
+import { MAX_INT } from '../checks.js';
 import { left } from '../effect/either.js';
 import { IO, withFiber } from '../effect/io.js';
-import { hostNow } from '../runtime/host-timers.js';
+import { clearHostTimeout, setBackgroundTimeout } from '../runtime/host-timers.js';
 import { BLOCKED, type Direction, DONE, done, type Verdict } from './attempts.js';
-import { backOff } from './back-off.js';
 import type { FileDescriptorPollHandle } from './file-descriptor-poller.js';
 import { PollHandle } from './poll-handle.js';
 import { Outlook, type Probe } from './probe.js';
-
-/** How often the same error or hang-up counts as ready at once. Later times have pauses between. */
-const FREE_REPEATS = 8;
-/** The pauses are this many times those of `backOff`, and so reach a second. */
-const PAUSE_FACTOR = 4;
+import { Throttle } from './throttle.js';
 
 /**
  * @internal Follows a call into a user's code, whose cost is unknown. Unlike `IO.cede` it counts as
@@ -19,6 +15,14 @@ const PAUSE_FACTOR = 4;
 export const endSlice: IO<void> = withFiber((fiber) => {
   fiber.budget = 0;
 });
+
+/** @internal A sleep that does not keep the process alive. One of over 24 days ends early. */
+export function backgroundPause(milliseconds: number): IO<void> {
+  return IO.async<void>((resolve) => {
+    const timer = setBackgroundTimeout(resolve, Math.min(milliseconds, MAX_INT));
+    return IO.delay(() => clearHostTimeout(timer));
+  });
+}
 
 /** @internal What a {@link Level} calls inside its attempts. */
 export interface LevelUser {
@@ -35,21 +39,17 @@ export interface LevelUser {
  * nobody waits for an edge that has been and gone.
  *
  * An error or a hang-up counts as ready, but the user may be unable to clear it. So the same one is
- * passed on more and more slowly. It is never dropped, since there is no telling what they missed.
+ * passed on more and more slowly.
  */
 export class Level {
-  /** What the trouble looked like last time. */
-  private outlook: number = Outlook.Blocked;
-  private hangUps = 0;
-  private repeats = 0;
-  private restsUntil = 0;
+  private readonly throttle = new Throttle();
   /** Counts the times that trouble was passed on. */
   private serial = 0;
 
   constructor(
     private readonly fd: number,
     private readonly direction: Direction,
-    private readonly probe: Probe,
+    private readonly probe: Pick<Probe, 'outlook'>,
     private readonly pause: (milliseconds: number) => IO<void>,
   ) {}
 
@@ -60,45 +60,34 @@ export class Level {
         ? handle.pollReadRec(initial, attempt)
         : handle.pollWriteRec(initial, attempt);
 
-    /** Gives nothing after a success, and its state back if it is time to rest. */
+    /** Gives nothing after a success, and its state back if it is time to pause. */
     const attempt = (serial: number): Verdict<number, number | undefined> => {
       const outlook = this.look(handle);
       // All waits that were pending together count as one.
       if (isTrouble(outlook) && serial === this.serial) {
-        if (this.rest > 0) return done(serial);
-        this.countRepeat();
+        if (this.throttle.pause > 0) return done(serial);
+        this.serial++;
+        this.throttle.count();
       }
       if (outlook === Outlook.Blocked) user.missed?.();
       else if (user.ready()) return DONE;
       return IO.pure(left(serial));
     };
     const peek = (): Verdict<undefined, void> =>
-      isTrouble(this.look(handle)) && this.rest > 0 ? BLOCKED : DONE;
+      isTrouble(this.look(handle)) && this.throttle.pause > 0 ? BLOCKED : DONE;
     const goOn = (serial: number | undefined): IO<void> =>
       serial === undefined
         ? IO.unit
-        : IO.race(this.pause(this.rest), poll(undefined, peek)).flatMap(() => wait(serial));
+        : IO.race(this.pause(this.throttle.pause), poll(undefined, peek)).flatMap(() =>
+            wait(serial),
+          );
     const wait = (serial: number): IO<void> => poll(serial, attempt).flatMap(goOn);
     return () => wait(this.serial);
   }
 
-  /** The milliseconds until the same trouble counts again. */
-  private get rest(): number {
-    return this.repeats < FREE_REPEATS ? 0 : Math.max(this.restsUntil - hostNow(), 0);
-  }
-
-  private countRepeat(): void {
-    this.serial++;
-    this.restsUntil = hostNow() + PAUSE_FACTOR * backOff(++this.repeats - FREE_REPEATS);
-  }
-
   private look(handle: FileDescriptorPollHandle): number {
     const outlook = this.probe.outlook(this.fd, this.direction);
-    // A socket's new error can look just like its last. A pty repeats its hang-up at each write.
-    const hangUps = outlook > Outlook.Troubled && handle instanceof PollHandle ? handle.hangUps : 0;
-    if (outlook !== this.outlook || hangUps !== this.hangUps) this.repeats = 0;
-    this.outlook = outlook;
-    this.hangUps = hangUps;
+    this.throttle.observe(outlook, handle instanceof PollHandle ? handle.hangUps : 0);
     return outlook;
   }
 }

@@ -19,7 +19,9 @@ export interface WatchOptions {
   readonly writes?: boolean | undefined;
   /** Allows `priority` and `onPriority`. Outside Linux it gives `ERR_TIDEPOLL_UNAVAILABLE`. */
   readonly priority?: boolean | undefined;
-  /** Closes the watcher when it aborts. */
+  /** Does not make the descriptor non-blocking. A call that then blocks stops the whole thread. */
+  readonly keepBlockingMode?: boolean | undefined;
+  /** Closes the watcher when it aborts. The descriptor may be closed at once after that. */
   readonly signal?: AbortSignal | undefined;
   /** The runtime that waits. The default is the one behind `runPromise`. */
   readonly runtime?: Runtime | undefined;
@@ -115,21 +117,21 @@ export type Attempt<A> = () => A | typeof WOULD_BLOCK | PromiseLike<A | typeof W
 
 /**
  * Watches `fd` (on Windows, a `SOCKET`) until the watcher is closed. The descriptor is non-blocking
- * meanwhile. It rejects if `fd` is not open or cannot be polled.
+ * meanwhile, unless `keepBlockingMode` is true. It rejects if `fd` is not open or cannot be polled.
  */
 export async function watchDescriptor(
   fd: number,
   options: WatchOptions,
 ): Promise<DescriptorWatcher> {
-  const known = ['reads', 'writes', 'priority', 'signal', 'runtime'];
+  const known = ['reads', 'writes', 'priority', 'keepBlockingMode', 'signal', 'runtime'];
   checkOptions(options, known, 'the options of watchDescriptor');
-  const { reads, writes, priority, signal } = options;
-  const interest = { reads, writes, priority };
+  const { reads, writes, priority, keepBlockingMode, signal } = options;
+  const interest = { reads, writes, priority, keepBlockingMode };
   checkSignal(signal);
   const runtime = chosenRuntime(options.runtime);
   const probe = await runtime.runPromise(runningProbe, { signal });
   const [handle, release] = await runtime
-    .runPromise(registerFileDescriptor(fd, interest).allocated)
+    .runPromise(registerFileDescriptor(fd, interest).allocated, { signal })
     .catch(rejection);
   const watcher = makeWatcher({ fd, interest, handle, release, probe, runtime, signal });
   if (!signal?.aborted) return watcher;

@@ -11,10 +11,9 @@ import {
   type Interest,
   notRegistered,
 } from '../../io/file-descriptor-poller.js';
-import { Level } from '../../io/level.js';
-import type { Probe } from '../../io/probe.js';
+import { backgroundPause, Level } from '../../io/level.js';
+import { Outlook, type Probe } from '../../io/probe.js';
 import { WOULD_BLOCK } from '../../os/descriptors.js';
-import { clearHostTimeout, setBackgroundTimeout } from '../../runtime/host-timers.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import { rejection, throwAsIs } from '../../stream/rejection.js';
 import { ignoreShutdown } from '../runtime.js';
@@ -34,14 +33,6 @@ interface Watched {
 
 type Wanted = 'reads' | 'writes' | 'priority';
 
-/** Whether the process stays alive is for the wait to say that runs beside this. */
-function pause(milliseconds: number): IO<void> {
-  return IO.async<void>((resolve) => {
-    const timer = setBackgroundTimeout(resolve, milliseconds);
-    return IO.delay(() => clearHostTimeout(timer));
-  });
-}
-
 /** Its methods need no `this`, so they can be taken off the object. */
 export function makeWatcher(watched: Watched): DescriptorWatcher {
   const { fd, interest, handle, release, probe, runtime, signal } = watched;
@@ -49,8 +40,14 @@ export function makeWatcher(watched: Watched): DescriptorWatcher {
   let closing: Promise<void> | undefined;
   let hasRef = true;
 
+  // The release takes a turn, and a wait that is due runs before it. The owner may have closed `fd`.
+  const isAborted = (): boolean => signal?.aborted === true;
+  const outlook: Probe['outlook'] = (fd, direction) =>
+    isAborted() ? Outlook.Blocked : probe.outlook(fd, direction);
+
   const levelWaits = (direction: Direction): Waits => {
-    const level = new Level(fd, direction, probe, pause);
+    // Whether the process stays alive is for the wait to say that runs beside the pause.
+    const level = new Level(fd, direction, { outlook }, backgroundPause);
     return (ready) => level.waits(handle, { ready });
   };
   const waits: Record<Wanted, Waits> = {
@@ -58,7 +55,7 @@ export function makeWatcher(watched: Watched): DescriptorWatcher {
     writes: levelWaits('write'),
     priority: (ready) => () =>
       handle.pollPriorityRec?.(undefined, (_, signaled) =>
-        signaled && ready() ? DONE : BLOCKED,
+        signaled && !isAborted() && ready() ? DONE : BLOCKED,
       ) ?? IO.raiseError(notRegistered(fd, 'priority')),
   };
   const once = (member: Wanted) => {
@@ -72,7 +69,9 @@ export function makeWatcher(watched: Watched): DescriptorWatcher {
     return subscribe(runtime, waits[member], callback, options, subscriptions);
   };
   const poll = async <A>(direction: Direction, attempt: Attempt<A>, options?: RunOptions) =>
-    await runtime.runPromise(operation(handle, direction, attempt), options).catch(rejection);
+    await runtime
+      .runPromise(operation(handle, direction, attempt, isAborted), options)
+      .catch(rejection);
 
   const setRef = (keepsAlive: boolean): DescriptorWatcher => {
     if (!keepsAlive && handle.setKeepAlive === undefined) {
@@ -117,13 +116,14 @@ function operation<A>(
   handle: FileDescriptorPollHandle,
   direction: Direction,
   attempt: Attempt<A>,
+  isAborted: () => boolean,
 ): IO<A> {
   if (typeof attempt !== 'function') throw invalidArgument('attempt', 'a function', attempt);
   const classify = (result: unknown): Either<undefined, A> =>
     result === WOULD_BLOCK ? left(undefined) : right(result as A);
   const step = (): IO<Either<undefined, A>> => {
     try {
-      const result = attempt();
+      const result = isAborted() ? WOULD_BLOCK : attempt();
       if (!isPromiseLike(result)) return IO.pure(classify(result));
       return IO.fromPromise(() => Promise.resolve(result).then(classify, throwAsIs));
     } catch (error) {
