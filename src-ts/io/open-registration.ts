@@ -66,7 +66,8 @@ function pollOn(
   return handle[direction === 'read' ? 'pollReadRec' : 'pollWriteRec'](undefined, attempt);
 }
 
-function registryOf({ scheduler }: RuntimeHandle): Registry | undefined {
+/** The registry of a system that is built on a selector, unless another system stands before it. */
+export function registryOf({ scheduler }: RuntimeHandle): Registry | undefined {
   const poller = requirePoller(scheduler.poller(FileDescriptorPoller));
   // A system that wraps another may answer any key with a poller of its own.
   const registry: unknown = scheduler.poller(RegistryKey);
