@@ -10,6 +10,7 @@ import { invalidArgument, systemError, tidepollError } from '../errors.js';
 import { checkSupport, type Interest, runningPoller } from '../io/file-descriptor-poller.js';
 import { endSlice } from '../io/level.js';
 import { runningProbe } from '../io/probe.js';
+import type { KeepAlive } from './keep-alive.js';
 import { DriverWatch, type WatchOwner } from './watch.js';
 
 /**
@@ -87,17 +88,16 @@ export class Driver<L> {
   }
 
   private constructor(
-    private readonly handlers: DriverHandlers<L>,
+    private readonly handlers: Omit<DriverHandlers<L>, 'open'>,
     private readonly scheduler: Scheduler,
     /** Runs the driver's own fibers. */
     private readonly own: Dispatcher,
     /** Runs the effects given to `run`. */
     private readonly tasks: Dispatcher,
-    { poller, probe }: Pick<WatchOwner, 'poller' | 'probe'>,
+    waiting: Pick<WatchOwner, 'poller' | 'probe' | 'sleep'>,
   ) {
     this.owner = {
-      poller,
-      probe,
+      ...waiting,
       serve: (fd, occasion) =>
         this.callLibrary(() => {
           if (occasion === 'priority') handlers.onPriority?.(this.library, fd);
@@ -113,8 +113,18 @@ export class Driver<L> {
    * operations, closes the library, and lets go of its descriptors, in that order.
    */
   static make<L>(handlers: DriverHandlers<L>): Resource<Driver<L>> {
+    return Resource.eval(IO.delay(() => checkHandlers(handlers, 'Driver.make'))).flatMap(() =>
+      Driver.resource(handlers, (driver) => handlers.open(driver)),
+    );
+  }
+
+  /** @internal As `make`, for handlers that have been checked. */
+  static resource<L>(
+    handlers: Omit<DriverHandlers<L>, 'open'>,
+    open: DriverHandlers<L>['open'],
+    keepAlive?: KeepAlive,
+  ): Resource<Driver<L>> {
     return Resource.gen(function* () {
-      checkHandlers(handlers);
       const poller = yield* runningPoller;
       const probe = yield* runningProbe;
       const scheduler = yield* withFiber((fiber) => fiber.scheduler);
@@ -123,9 +133,13 @@ export class Driver<L> {
         Dispatcher.make().allocated,
         ([, release]) => release,
       );
-      const driver = new Driver(handlers, scheduler, own, tasks, { poller, probe });
+      const driver = new Driver(handlers, scheduler, own, tasks, {
+        poller: keepAlive?.follow(poller) ?? poller,
+        probe,
+        sleep: keepAlive?.sleep ?? IO.sleep,
+      });
       yield* Resource.make(
-        IO.delay(() => driver.open()),
+        IO.delay(() => driver.open(open)),
         // The tasks go first, because their finalizers may need the library.
         () => cancelTasks.guarantee(IO.delay(() => driver.close())),
       );
@@ -238,9 +252,9 @@ export class Driver<L> {
     return needFunction('async', start) ?? IO.async(register);
   }
 
-  private open(): void {
+  private open(makeLibrary: DriverHandlers<L>['open']): void {
     try {
-      this.library = this.handlers.open(this);
+      this.library = makeLibrary(this);
     } catch (error) {
       this.stop();
       throw error;
@@ -282,7 +296,7 @@ export class Driver<L> {
     const moved = this.conditions.until(() => this.deadline !== deadline);
     if (deadline === undefined) return moved;
     const remaining = deadline - this.scheduler.now();
-    if (remaining > 0) return IO.race(moved, IO.sleep(remaining));
+    if (remaining > 0) return IO.race(moved, this.owner.sleep(remaining));
     this.deadline = undefined;
     this.callLibrary(() => this.handlers.onTimeout?.(this.library));
     return endSlice;
@@ -297,7 +311,7 @@ export class Driver<L> {
       this.auditPending = false;
       for (const watch of this.watches.values()) watch.verify(true);
     });
-    this.fork(IO.sleep(pause).flatMap(() => audit));
+    this.fork(this.owner.sleep(pause).flatMap(() => audit));
   }
 
   /** Starts one of the driver's own fibers, and so of its handlers, in the driver's context. */
@@ -343,8 +357,12 @@ export class Driver<L> {
 
 const HANDLERS = ['open', 'onReady', 'onPriority', 'onTimeout', 'afterCall', 'close'] as const;
 
-function checkHandlers<L>(handlers: DriverHandlers<L>): void {
-  checkObject('the argument of Driver.make', handlers);
+/** @internal Throws unless `handlers`, the argument of the function `caller`, can drive a library. */
+export function checkHandlers(
+  handlers: Partial<Record<(typeof HANDLERS)[number], unknown>>,
+  caller: string,
+): void {
+  checkObject(`the argument of ${caller}`, handlers);
   for (const name of HANDLERS) {
     const optional = name !== 'open' && name !== 'onReady';
     if (typeof handlers[name] === 'function' || (optional && handlers[name] === undefined))

@@ -17,6 +17,8 @@ type Occasion = Direction | 'priority';
 export interface WatchOwner {
   readonly poller: FileDescriptorPoller;
   readonly probe: Probe;
+  /** It may end early. */
+  sleep(milliseconds: number): IO<void>;
   /** Calls the library, and returns false if that threw. */
   serve(fd: number, occasion: Occasion): boolean;
   report(error: unknown): void;
@@ -57,7 +59,7 @@ export class DriverWatch {
     private interest: Required<Interest>,
     private readonly owner: WatchOwner,
   ) {
-    const level = (direction: Direction) => new Level(fd, direction, owner.probe, IO.sleep);
+    const level = (direction: Direction) => new Level(fd, direction, owner.probe, owner.sleep);
     this.levels = { read: level('read'), write: level('write') };
   }
 
@@ -156,7 +158,7 @@ export class DriverWatch {
         if (this.owner.probe.outlook(this.fd, direction) !== Outlook.Blocked) this.serve(direction);
       }
     });
-    return IO.sleep(SHORTAGE_PAUSE_MILLISECONDS).flatMap(() => look);
+    return this.owner.sleep(SHORTAGE_PAUSE_MILLISECONDS).flatMap(() => look);
   }
 
   private serveForever(handle: FileDescriptorPollHandle, direction: Direction): IO<never> {
