@@ -23,6 +23,7 @@ export type { Child, Terminal } from './child.js';
 export { stderr, stdin, stdout } from './console.js';
 export type { RawMode } from './console-terminal.js';
 export type { Datagram, DatagramSocket } from './datagram-socket.js';
+export type { AsyncDriver, AsyncDriverHandlers } from './driver.js';
 export type { OpenOptions } from './handle.js';
 export type { Listener } from './listener.js';
 export type { RawSocket } from './raw-socket.js';
@@ -51,6 +52,7 @@ const child = () => require('./child.js') as typeof import('./child.js');
 const terminal = () => require('./console-terminal.js') as typeof import('./console-terminal.js');
 const raw = () => require('./raw-socket.js') as typeof import('./raw-socket.js');
 const device = () => require('./device.js') as typeof import('./device.js');
+const driver = () => require('./driver.js') as typeof import('./driver.js');
 const handles = () => require('./wait-for-handle.js') as typeof import('./wait-for-handle.js');
 const serial = () => require('./serial-port.js') as typeof import('./serial-port.js');
 const tls = () => require('./tls.js') as typeof import('./tls.js');
@@ -90,3 +92,6 @@ export const spawn = lazy(() => child().spawn);
 
 /** A socket of any family, type and protocol, whose addresses are bytes. */
 export const openRawSocket = lazy(() => raw().openRawSocket);
+
+/** Drives a C library that announces its descriptors and its timeout. */
+export const openDriver = lazy(() => driver().openDriver);
