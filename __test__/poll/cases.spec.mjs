@@ -1,0 +1,51 @@
+import { existsSync } from 'node:fs';
+import test from 'ava';
+import { attempt, works } from '../../scripts/lib/run.mjs';
+import {
+  buildTestAddons,
+  HEADER_FLAGS,
+  hasNodeApiHeaders,
+  testAddonPath,
+} from '../../scripts/lib/test-addons.mjs';
+import { descriptorSystems } from '../support/systems.mjs';
+import { CASES } from './cases.mjs';
+import { HEADER_CASES } from './header-cases.mjs';
+import { inScene } from './support.mjs';
+import { allSystems } from './systems.mjs';
+
+function declare(way, cases, systems) {
+  for (const { name, system } of systems) {
+    for (const [title, body] of Object.entries(cases)) {
+      test(`${name}, ${way}: ${title}`, (t) => t.notThrowsAsync(inScene(system, way, body)));
+    }
+  }
+}
+
+// For Windows, the script that starts Wine has built them.
+const canCompile = process.platform !== 'win32' && hasNodeApiHeaders && works('cc');
+if (canCompile) await buildTestAddons();
+
+declare('Poll', CASES, allSystems);
+if (existsSync(testAddonPath('handles'))) {
+  declare('tidepoll.h', CASES, descriptorSystems.slice(0, 1));
+  declare('tidepoll.h', HEADER_CASES, descriptorSystems);
+} else test.skip("tidepoll.h (skipped: it needs cc and Node's headers)", () => {});
+
+const DIALECTS = [
+  ['cc', '-xc', '-std=c99', '-DNAPI_VERSION=5'],
+  ['cc', '-xc', '-DTIDEPOLL_API='],
+  ['c++', '-xc++', '-std=c++11'],
+  ['c++', '-xc++', '-DNAPI_EXPERIMENTAL', '-DNODE_API_EXPERIMENTAL_NO_WARNING'],
+];
+
+for (const command of DIALECTS) {
+  const title = `the example compiles without a warning under ${command.join(' ')}`;
+  if (!canCompile || !works(command[0])) test.skip(`${title} (skipped: no compiler)`, () => {});
+  else {
+    test(title, async (t) => {
+      const source = ['-pedantic', '-fsyntax-only', 'examples/addon/receiver.c'];
+      const { ok, output } = await attempt([...command, ...HEADER_FLAGS, ...source]);
+      t.true(ok, output);
+    });
+  }
+}
