@@ -13,7 +13,7 @@ const LAYERS = [
   ['runtime'],
   ['io'],
   ['systems'],
-  ['stream', 'driver', 'windows'],
+  ['stream', 'driver', 'poll', 'windows'],
   ['net', 'os'],
   ['promises', 'workers', 'testing'],
   ['streams'],

@@ -6,6 +6,7 @@
 import { build } from './lib/build.mjs';
 import { attempt, fail } from './lib/run.mjs';
 import { RUNTIME_ENV as env, RUNTIMES, runtimeProgram } from './lib/runtimes.mjs';
+import { buildTestAddons } from './lib/test-addons.mjs';
 
 const TIMEOUT_MS = 600_000;
 
@@ -21,6 +22,7 @@ const SCRIPTS = [
   ['__test__/contract/run.mjs'],
   ['__test__/runtime/context/run.mjs'],
   ['__test__/node-net/throwing-listeners.mjs'],
+  ['__test__/poll/run.mjs'],
 ];
 
 if (process.platform !== 'linux' || process.arch !== 'x64') fail('This script needs Linux on x64.');
@@ -44,6 +46,7 @@ async function testOn(name) {
 }
 
 await build();
+await buildTestAddons();
 // The contract spends most of its time waiting, so the runtimes go side by side.
 const failed = await Promise.all((names.length > 0 ? names : Object.keys(RUNTIMES)).map(testOn));
 if (failed.flat().length > 0) fail(`\n${failed.flat().join('\n')}`);

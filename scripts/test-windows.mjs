@@ -14,6 +14,7 @@ import { cached, cachedPackage } from './lib/cache.mjs';
 import { crossCargo, MINGW, targetFolder, targetVariable } from './lib/cross.mjs';
 import { fail, readJson, root, run, tool } from './lib/run.mjs';
 import { conclude, countAva, countCargo } from './lib/tally.mjs';
+import { buildTestAddons } from './lib/test-addons.mjs';
 import { libcurlFolder } from './wine/libcurl.mjs';
 import { attemptInWine, setUpWine } from './wine/wine.mjs';
 
@@ -46,6 +47,7 @@ function cargoTests(filters) {
 
 async function node(args, variables) {
   await installWindowsPackages();
+  await buildTestAddons({ mingw: true });
   const program = join(await cachedPackage(NODE), 'bin', 'node.exe');
   return attemptInWine(['wine', program, ...args], { ...wine, ...variables });
 }

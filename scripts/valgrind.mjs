@@ -1,4 +1,4 @@
-// node scripts/valgrind.mjs [native] [contract] [workers] [rust] [overrun]
+// node scripts/valgrind.mjs [native] [contract] [workers] [header] [rust] [overrun]
 //
 // Runs the named parts, or all, under memcheck. It fails for a failed test, and for an error or a
 // leak with our code on its stack. Node.js has some of its own, which are only counted.
@@ -8,6 +8,7 @@ import { availableParallelism, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { build, hostTarget } from './lib/build.mjs';
 import { attempt, fail, tool, works } from './lib/run.mjs';
+import { buildTestAddons } from './lib/test-addons.mjs';
 
 const FLAGS = [
   '--leak-check=full',
@@ -21,7 +22,8 @@ const FLAGS = [
   '--child-silent-after-fork=yes',
   '--xml=yes',
 ];
-const OUR_OBJECT = /<obj>[^<]*(tidepoll\.[^<]*\.node|\/release\/deps\/[^<]*)<\/obj>/;
+const OUR_OBJECT =
+  /<obj>[^<]*(tidepoll\.[^<]*\.node|\/test-addons\/[^<]*|\/release\/deps\/[^<]*)<\/obj>/;
 /** Below one of these, our frame only called back into JavaScript. */
 const CALLBACK = /<fn>(napi_make_callback|napi_call_function)<\/fn>/;
 
@@ -41,6 +43,10 @@ const PARTS = {
   workers(folder) {
     const scenario = ['__test__/native/selector/scenarios.mjs', 'terminateWorkers', '{"count":6}'];
     return attempt([join(folder, 'node'), ...scenario]);
+  },
+  async header(folder) {
+    await buildTestAddons();
+    return attempt([join(folder, 'node'), '__test__/poll/run.mjs', '--memory']);
   },
   async rust(folder) {
     const host = await hostTarget();
