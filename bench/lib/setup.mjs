@@ -12,6 +12,8 @@ export const LOAD = join(NATIVE_FOLDER, 'load');
 export const TLS_LOAD = join(NATIVE_FOLDER, 'load-tls');
 export const CEILING = join(NATIVE_FOLDER, 'ceiling');
 export const BARE_ADDON = join(NATIVE_FOLDER, 'bare.node');
+export const UV_POLL_ADDON = join(NATIVE_FOLDER, 'uv-poll.node');
+export const HEADER_ADDON = join(NATIVE_FOLDER, 'header.node');
 export const BUN_PACKAGE = `@oven/bun-linux-${process.arch === 'arm64' ? 'aarch64' : process.arch}`;
 
 const NODE_PREFIX = join(process.execPath, '..', '..');
@@ -38,8 +40,11 @@ export async function compileNative() {
   mkdirSync(NATIVE_FOLDER, { recursive: true });
   await compile(LOAD, ...LOAD_SOURCES, 'plain.c');
   await compile(CEILING, 'ceiling.c');
-  if (hasNodeHeaders)
-    await compile(BARE_ADDON, '-shared', '-fPIC', '-isystem', NODE_HEADERS, 'bare.c');
+  if (!hasNodeHeaders) return;
+  const addon = ['-shared', '-fPIC', '-isystem', NODE_HEADERS];
+  await compile(BARE_ADDON, ...addon, 'bare.c');
+  await compile(UV_POLL_ADDON, ...addon, 'watch.c');
+  await compile(HEADER_ADDON, ...addon, '-DWITH_TIDEPOLL', '-I', join(root, 'include'), 'watch.c');
 }
 
 /** Whether the compiler finds OpenSSL's headers, which only the TLS rows need. */

@@ -1,11 +1,17 @@
 // tidepoll beside the addons that carry their own polling code.
 
-import { needs, onNode, onSystem } from '../contestants.mjs';
+import { bare, needs, onNode, onSystem } from '../contestants.mjs';
+import { HEADER_ADDON, UV_POLL_ADDON } from '../lib/setup.mjs';
 import { eventfdPingPong, wholeRun } from '../lib/trials.mjs';
 import { perCpuSecond, target, throughput } from './figures.mjs';
 
 export function descriptorRows({ names, defaultSystem: ours }) {
   const epoll = onNode('epoll', 'epoll package', 'servers/epoll-eventfd.mjs');
+  const addon = (name, label, path) => ({
+    ...onNode(name, label, 'servers/addon-eventfd.mjs', path),
+    missing: bare.missing,
+  });
+  const poll = onSystem(ours, 'servers/poll-eventfd.mjs');
   const beside = (original, bound) => (name, title, script, unit) => ({
     name,
     title,
@@ -30,11 +36,19 @@ export function descriptorRows({ names, defaultSystem: ours }) {
       contestants: [
         ...names.map((system) => onSystem(system, 'servers/tidepoll-eventfd.mjs')),
         { ...epoll, ...needs('epoll') },
+        { ...poll, name: 'poll', label: 'Poll' },
+        { ...addon('header', 'tidepoll.h', HEADER_ADDON), env: poll.env },
+        addon('uv-poll', 'bare uv_poll_t addon', UV_POLL_ADDON),
       ],
       baseline: 'epoll',
       trial: eventfdPingPong,
       figures: throughput('Round trips'),
-      targets: [target(ours, 'at least', 1.5, 'epoll')],
+      targets: [
+        target(ours, 'at least', 1.5, 'epoll'),
+        // A wake-up may cost 1.25 times the addon's.
+        target('poll', 'at least', 0.8, 'uv-poll'),
+        target('header', 'at least', 0.8, 'uv-poll'),
+      ],
     },
     serial('serial', 'SerialPortStream, round trips', 'serial/round-trips.mjs', 'Round trips'),
     serial('serial-bulk', 'SerialPortStream, bulk', 'serial/bulk.mjs', 'MiB'),
