@@ -69,6 +69,7 @@ const AUDIT_PAUSE_PER_DESCRIPTOR = 0.1;
 export class Driver<L> {
   private library = undefined as L;
   private closed = false;
+  private muted = false;
   private readonly watches = new Map<number, DriverWatch>();
   private readonly owner: WatchOwner;
   /** The pending waits of `async`, each as the function that fails it at the release. */
@@ -99,6 +100,7 @@ export class Driver<L> {
     this.owner = {
       ...waiting,
       serve: (fd, occasion) =>
+        this.muted ||
         this.callLibrary(() => {
           if (occasion === 'priority') handlers.onPriority?.(this.library, fd);
           else handlers.onReady(this.library, fd, occasion);
@@ -252,6 +254,11 @@ export class Driver<L> {
     return needFunction('async', start) ?? IO.async(register);
   }
 
+  /** @internal Ends the calls for descriptors and the timeout now, ahead of a release that follows. */
+  mute(): void {
+    this.muted = true;
+  }
+
   private open(makeLibrary: DriverHandlers<L>['open']): void {
     try {
       this.library = makeLibrary(this);
@@ -298,7 +305,7 @@ export class Driver<L> {
     const remaining = deadline - this.scheduler.now();
     if (remaining > 0) return IO.race(moved, this.owner.sleep(remaining));
     this.deadline = undefined;
-    this.callLibrary(() => this.handlers.onTimeout?.(this.library));
+    if (!this.muted) this.callLibrary(() => this.handlers.onTimeout?.(this.library));
     return endSlice;
   }
 

@@ -61,7 +61,8 @@ export interface AsyncDriver<L> extends AsyncDisposable {
 
   /**
    * Aborts the pending operations, calls the handler `close`, and lets go of the descriptors. Pending
-   * and later calls reject with `ERR_TIDEPOLL_CLOSED`. Closing again does nothing.
+   * and later calls reject with `ERR_TIDEPOLL_CLOSED`. No `onReady`, `onPriority` or `onTimeout`
+   * follows, even if one of them calls this. Closing again does nothing.
    */
   close(): Promise<void>;
 }
@@ -89,6 +90,7 @@ export async function openDriver<L>(
     return driver;
   };
   const close = (): Promise<void> => {
+    inner.mute();
     closing ??= opened.then(([, release]) => run(runtime, release)).catch(ignoreShutdown);
     return closing;
   };
