@@ -10,6 +10,7 @@ import {
 import { descriptorSystems } from '../support/systems.mjs';
 import { CASES } from './cases.mjs';
 import { HEADER_CASES } from './header-cases.mjs';
+import { PROCESS_CASES } from './process-cases.mjs';
 import { inScene } from './support.mjs';
 import { allSystems } from './systems.mjs';
 
@@ -26,8 +27,9 @@ const canCompile = process.platform !== 'win32' && hasNodeApiHeaders && works('c
 if (canCompile) await buildTestAddons();
 
 declare('Poll', CASES, allSystems);
+declare('Poll', PROCESS_CASES, descriptorSystems);
 if (existsSync(testAddonPath('handles'))) {
-  declare('tidepoll.h', CASES, descriptorSystems.slice(0, 1));
+  declare('tidepoll.h', { ...CASES, ...PROCESS_CASES }, descriptorSystems.slice(0, 1));
   declare('tidepoll.h', HEADER_CASES, descriptorSystems);
 } else test.skip("tidepoll.h (skipped: it needs cc and Node's headers)", () => {});
 

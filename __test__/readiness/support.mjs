@@ -106,6 +106,11 @@ export function fifo(t, flags = constants.O_RDWR) {
   return { fd, path };
 }
 
+export function isBlocking(fd) {
+  const [, flags] = /flags:\s*(\d+)/.exec(readFileSync(`/proc/self/fdinfo/${fd}`, 'latin1'));
+  return (Number.parseInt(flags, 8) & constants.O_NONBLOCK) === 0;
+}
+
 /** A master in packet mode learns of a flush on the other side through a priority event. */
 export const usePacketMode = (master) => ioctl(master, TIOCPKT, Int32Array.of(1));
 export const flushInput = (slave) => tcflush(slave, TCIFLUSH);

@@ -12,6 +12,7 @@ import {
   until,
   waiting,
 } from '../driver/support.mjs';
+import { fifo, isBlocking, testOnLinux } from './support.mjs';
 
 const INVALID = { code: 'ERR_TIDEPOLL_INVALID_ARGUMENT' };
 
@@ -178,4 +179,38 @@ testOnAnySystem('after unref, a wait goes on and lets the process end', async (t
   const args = ['--input-type=module', '-e', script];
   const { stdout } = await promisify(execFile)(process.execPath, args, options);
   t.deepEqual(stdout.trim().split(/\r?\n/), ['false 1', 'true 1']);
+});
+
+testOnAnySystem('an abort during the opening leaves the number alone', async (t, runtime) => {
+  const { pair, shut } = sockets(t);
+  for (let microtasks = 0; microtasks < 16; microtasks++) {
+    const [fd] = pair();
+    const abort = new AbortController();
+    const opening = watchDescriptor(fd, { reads: true, runtime, signal: abort.signal });
+    const ended = opening.then(
+      (watcher) => watcher.close(),
+      (error) => t.is(error.name, 'AbortError', error.message),
+    );
+    for (let left = microtasks; left > 0; left--) await undefined;
+    abort.abort();
+    shut(fd);
+    await ended;
+    t.is(runtime.metrics().registrations, 0);
+  }
+});
+
+testOnAnySystem("no attempt or look follows the watcher's abort", async (t, runtime) => {
+  const abort = new AbortController();
+  const { watcher } = await watched(t, runtime, { writes: true, signal: abort.signal });
+  const due = [watcher.pollRead(() => t.fail()), watcher.writable()];
+  abort.abort();
+  await Promise.all(due.map((wait) => t.throwsAsync(wait, { code: 'ERR_TIDEPOLL_CLOSED' })));
+});
+
+testOnLinux('keepBlockingMode leaves a descriptor blocking', async (t, runtime) => {
+  const { fd } = fifo(t);
+  const watcher = await watchDescriptor(fd, { writes: true, keepBlockingMode: true, runtime });
+  await watcher.writable();
+  t.true(isBlocking(fd));
+  await watcher.close();
 });
