@@ -1,67 +1,14 @@
-import { execFileSync } from 'node:child_process';
-import { chownSync, existsSync, readdirSync } from 'node:fs';
-import { dirname, join } from 'node:path';
-import test from 'ava';
 import { IO } from 'tidepoll';
 import { errorOf } from '../support/effects.mjs';
-import {
-  findFile,
-  freePort,
-  hasLibrary,
-  loadExample,
-  scratchDirectory,
-  startServer,
-  staysIdle,
-  testOnAnySystem,
-} from './support.mjs';
+import { LOGIN, PACKAGES, usePostgres } from './postgres-server.mjs';
+import { freePort, loadExample, staysIdle, testOnAnySystem } from './support.mjs';
 
-const VERSIONS = '/usr/lib/postgresql';
-const installed = existsSync(VERSIONS) ? readdirSync(VERSIONS) : [];
-const postgres = findFile(
-  installed.map((version) => join(VERSIONS, version, 'bin')),
-  'postgres',
-);
-const example = await loadExample('postgres', {
-  libpq5: hasLibrary('libpq.so.5', 'PQlibVersion'),
-  postgresql: postgres,
-});
-
-/** PostgreSQL refuses to run as root. */
-function serverAccount() {
-  if (process.getuid() !== 0) return {};
-  const id = (flag) => Number(execFileSync('id', [flag, 'nobody']));
-  return { uid: id('-u'), gid: id('-g') };
-}
+const example = await loadExample('postgres', PACKAGES);
 
 if (example) {
-  // libpq and the server would take settings from these.
-  for (const name of Object.keys(process.env)) if (name.startsWith('PG')) delete process.env[name];
-  const account = serverAccount();
-  const data = scratchDirectory();
-  let server;
-  let port;
-
-  const start = async () => {
-    port = await freePort();
-    const args = ['-D', data, '-h', '127.0.0.1', '-p', port, '-k', '', '-F'];
-    const ready = /ready to accept connections/;
-    server = await startServer(postgres, args, {
-      ...account,
-      cwd: data,
-      ready,
-      stopSignal: 'SIGQUIT',
-    });
-  };
-  test.before(() => {
-    if (account.uid) chownSync(data, account.uid, account.gid);
-    const args = ['-D', data, '-U', 'tester', '--auth=trust', '--no-sync', '--no-locale'];
-    execFileSync(join(dirname(postgres), 'initdb'), args, { ...account, cwd: data });
-    return start();
-  });
-  test.after.always(() => server?.stop());
-
-  const connect = (where = `hostaddr=127.0.0.1 port=${port}`) =>
-    example.connect(`${where} user=tester dbname=postgres sslmode=disable gssencmode=disable`);
+  const server = usePostgres();
+  const connect = (where = `hostaddr=127.0.0.1 port=${server.port}`) =>
+    example.connect(`${where} ${LOGIN}`);
 
   testOnAnySystem('it connects, and queries take turns', async (t, runtime) => {
     const [sum, error, nulls] = await runtime.runPromise(
@@ -90,7 +37,7 @@ if (example) {
       const error = await runtime.runPromise(errorOf(one(`hostaddr=127.0.0.1 port=${refusing}`)));
       t.regex(error.message, /Connection refused/);
       // libpq closes the first socket and opens the second, with the same number, in one call.
-      const both = `hostaddr=127.0.0.1,127.0.0.1 port=${refusing},${port}`;
+      const both = `hostaddr=127.0.0.1,127.0.0.1 port=${refusing},${server.port}`;
       t.deepEqual(await runtime.runPromise(one(both)), [['1']]);
     },
   );
@@ -142,7 +89,7 @@ if (example) {
       await staysIdle(t, runtime);
       t.is(runtime.metrics().registrations, 0);
       await runtime.runPromise(release);
-      await start();
+      await server.start();
     },
   );
 }
