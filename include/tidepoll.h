@@ -7,6 +7,7 @@
  * Call the functions on the thread of `env`, wherever JavaScript may be called: in a function of
  * the addon, a callback, a finalizer or a clean-up hook. Code that libuv calls directly has to open
  * a callback scope first. They throw nothing, and an exception that is pending stays pending.
+ * For Deno, add a clean-up hook that closes a handle before `init`, or in the same call as it.
  *
  * For another language, compile this file as C with TIDEPOLL_API defined as nothing. The functions
  * then have external linkage.
@@ -177,20 +178,6 @@ static inline int tidepoll__call(tidepoll_poll_t *poll, const char *name, int ev
   return tidepoll__leave(&scope, called ? 0 : TIDEPOLL_ECANCELED);
 }
 
-static inline napi_value tidepoll__on_event(napi_env env, napi_callback_info info) {
-  size_t count = 2;
-  napi_value arguments[2];
-  void *data;
-  int32_t events = 0;
-  struct tidepoll__state *state;
-  if (napi_get_cb_info(env, info, &count, arguments, NULL, &data) != napi_ok) return NULL;
-  state = (struct tidepoll__state *)data;
-  if (state->poll == NULL) return NULL;
-  napi_get_value_int32(env, arguments[1], &events);
-  state->callback(state->poll, events == 0 ? tidepoll__errno_of(env, arguments[0]) : 0, events);
-  return NULL;
-}
-
 static inline void tidepoll__disown(struct tidepoll__state *state) {
   if (--state->owners == 0) free(state);
 }
@@ -218,6 +205,42 @@ static inline void tidepoll__detach(void *data) {
   tidepoll__disown(state);
 }
 
+/*
+ * Deno 2.9 gives a clean-up hook no handle scope, cannot open one there, and aborts at the first
+ * value. Hooks run youngest first. So this one is made younger than one that the addon adds just
+ * after `init`, whose close then finds nothing left to do.
+ */
+static inline void tidepoll__renew_hook(struct tidepoll__state *state) {
+  napi_remove_env_cleanup_hook(state->env, tidepoll__detach, state);
+  napi_add_env_cleanup_hook(state->env, tidepoll__detach, state);
+}
+
+/* The Poll's callback. With no arguments it is the microtask that follows `init`. */
+static inline napi_value tidepoll__on_event(napi_env env, napi_callback_info info) {
+  size_t count = 2;
+  napi_value arguments[2];
+  void *data;
+  int32_t events = 0;
+  struct tidepoll__state *state;
+  if (napi_get_cb_info(env, info, &count, arguments, NULL, &data) != napi_ok) return NULL;
+  state = (struct tidepoll__state *)data;
+  if (state->poll == NULL) return NULL;
+  if (count == 0) {
+    tidepoll__renew_hook(state);
+    return NULL;
+  }
+  napi_get_value_int32(env, arguments[1], &events);
+  state->callback(state->poll, events == 0 ? tidepoll__errno_of(env, arguments[0]) : 0, events);
+  return NULL;
+}
+
+static inline bool tidepoll__queue_microtask(napi_env env, napi_value function) {
+  napi_value global, queue, result;
+  return napi_get_global(env, &global) == napi_ok &&
+         napi_get_named_property(env, global, "queueMicrotask", &queue) == napi_ok &&
+         napi_call_function(env, global, queue, 1, &function, &result) == napi_ok;
+}
+
 static inline int tidepoll__attach(napi_env env, napi_value object, tidepoll_poll_t *poll) {
   struct tidepoll__state *state = (struct tidepoll__state *)calloc(1, sizeof *state);
   napi_value function;
@@ -232,6 +255,7 @@ static inline int tidepoll__attach(napi_env env, napi_value object, tidepoll_pol
     state->owners++;
     if (napi_create_reference(env, object, 1, &state->object) == napi_ok &&
         napi_create_reference(env, function, 1, &state->function) == napi_ok &&
+        tidepoll__queue_microtask(env, function) &&
         napi_add_env_cleanup_hook(env, tidepoll__detach, state) == napi_ok) {
       return 0;
     }

@@ -129,7 +129,7 @@ static napi_value misuse(napi_env env, napi_callback_info info) {
   return result;
 }
 
-// This hook is older than the header's, where the example's is younger.
+// This hook is added before any handle's `init`, and the example's after.
 static void free_table(void *data) {
   table_t *table = (table_t *)data;
   for (int index = 0; index < CAPACITY; index++) discard(table, index);
