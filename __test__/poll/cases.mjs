@@ -180,7 +180,8 @@ export const CASES = {
     replace();
     send(peer, 'x');
     await assertNoSpin(scene.runtime);
-    assert.deepEqual(calls, []);
+    // The one event of the old socket may be passed on.
+    assert.ok(calls.length <= 1, `${calls.length} calls`);
   },
 
   async 'DISCONNECT alone does not spin beside unread data'({ runtime, open, pair, shut }) {

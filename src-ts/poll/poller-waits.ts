@@ -90,7 +90,7 @@ export class PollerWaits implements Waits, Observer {
 
   private endWait(wait: Wait): void {
     this.pending &= ~wait;
-    if (!this.closed) this.listener.woken(wait);
+    if (!this.closed) this.listener.woken(wait, false);
   }
 
   private once(handle: FileDescriptorPollHandle, wait: Wait): IO<void> {

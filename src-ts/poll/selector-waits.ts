@@ -51,11 +51,11 @@ class EventSource extends SelectorSource {
   }
 
   override readable(): void {
-    if (this.endWait(this.input, WaitEnd.Woken)) this.listener.woken(this.input);
+    this.wake(this.input);
   }
 
   override writable(): void {
-    if (this.endWait(WRITABLE, WaitEnd.Woken)) this.listener.woken(WRITABLE);
+    this.wake(WRITABLE);
   }
 
   override hungUp(): void {
@@ -69,6 +69,14 @@ class EventSource extends SelectorSource {
     this.endWait(WRITABLE, WaitEnd.Canceled);
     super.end(atShutdown);
     if (atShutdown) this.listener.failed(runtimeShutDown());
+  }
+
+  private wake(wait: Wait): void {
+    if (!this.endWait(wait, WaitEnd.Woken)) return;
+    const { owning, readBatch } = this.registry;
+    // epoll and kqueue look at a file again as they hand its event over (`ep_send_events` in Linux,
+    // kqueue(2)), and a lone event has no other callback before it that could use the readiness up.
+    this.listener.woken(wait, owning !== undefined && !this.isArmed && !readBatch.collects);
   }
 
   private endWait(wait: Wait, end: WaitEnd): boolean {

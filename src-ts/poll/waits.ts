@@ -12,8 +12,11 @@ export function waitsFor(events: number): number {
 
 /** Is called by {@link Waits}, perhaps in the middle of a poll or of a fiber. It must not throw. */
 export interface WaitListener {
-  /** `wait` is over, and the descriptor is worth a look. */
-  woken(wait: Wait): void;
+  /**
+   * `wait` is over, and the descriptor is worth a look. With `certain`, the kernel has just found it
+   * ready, unless `hangUps` says that there has been an error or a hang-up.
+   */
+  woken(wait: Wait, certain: boolean): void;
   /** The registration is gone. */
   failed(error: unknown): void;
 }

@@ -53,6 +53,8 @@ export class PollWatch implements Callback, WaitListener {
   private calling = false;
   /** The waits that have ended since the last run. */
   private wokenBy = 0;
+  /** Those of them that need no look to confirm them. */
+  private certain = 0;
   private failure: { error: unknown } | undefined = undefined;
   private immediate: HostTimer | undefined = undefined;
   private timeout: HostTimer | undefined = undefined;
@@ -96,6 +98,7 @@ export class PollWatch implements Callback, WaitListener {
   follow(request: Request): void {
     if (request.events !== this.request.events) this.troubles.reset();
     this.request = request;
+    this.certain = 0;
     this.readMisses.reset();
     this.writeMisses.reset();
     if (!this.calling) this.plan();
@@ -115,7 +118,8 @@ export class PollWatch implements Callback, WaitListener {
     this.waits.close();
   }
 
-  woken(wait: Wait): void {
+  woken(wait: Wait, certain: boolean): void {
+    if (certain) this.certain |= wait;
     this.wokenBy |= wait;
     this.schedule();
   }
@@ -145,7 +149,7 @@ export class PollWatch implements Callback, WaitListener {
   /** Runs in a callback of the host, so what the user's callback throws is uncaught. */
   private serve(): void {
     if (this.stopped) return;
-    const events = this.look();
+    const events = this.takeCertain() || this.look();
     const { callback, context } = this.request;
     if (this.failure !== undefined) {
       this.stop();
@@ -210,6 +214,16 @@ export class PollWatch implements Callback, WaitListener {
     else if (wokenBy & READABLE) this.readMisses.count();
     if (ready & WRITABLE) this.writeMisses.reset();
     else if (wokenBy & WRITABLE) this.writeMisses.count();
+  }
+
+  /** Gives the events that are due if the wake-up itself says which, which saves a system call. */
+  private takeCertain(): number {
+    const { certain } = this;
+    const { events } = this.request;
+    this.certain = 0;
+    if (events & PRIORITIZED || this.waits.hangUps > 0) return 0;
+    this.ready = certain & events;
+    return this.ready;
   }
 
   /** Gives the events that are due now. A failure is left in `failure`. */
