@@ -191,9 +191,11 @@ export const CASES = {
     await assertNoSpin(runtime);
     assert.deepEqual(calls, []);
     shut(peer);
+    // Wine's `WSAPoll` shows the end of a stream only once the data before it has been read.
+    const early = process.platform === 'win32' ? receiveByte(fd) : undefined;
     await until(() => calls.length > 0);
     assert.equal(calls[0], DISCONNECT);
-    assert.equal(receiveByte(fd), 'x');
+    assert.equal(early ?? receiveByte(fd), 'x');
   },
 
   async 'a hang-up that lasts is repeated more and more slowly'({ runtime, open, pair, shut }) {

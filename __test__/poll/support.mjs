@@ -90,8 +90,8 @@ export function receiveByte(fd) {
 }
 
 export async function until(condition) {
-  for (let waited = 0; !condition(); waited++) {
-    assert.ok(waited < 30_000, `this never came true: ${condition}`);
+  for (const deadline = Date.now() + 30_000; !condition(); ) {
+    assert.ok(Date.now() < deadline, `this never came true: ${condition}`);
     await pause(1);
   }
 }
