@@ -16,10 +16,10 @@ import { chosenRuntime, ignoreShutdown } from './runtime.js';
  * How an {@link AsyncDriver} calls a library whose handle is an `L`. These are the handlers of
  * `Driver`. They run in the async context of the call of `openDriver`.
  */
-export interface AsyncDriverHandlers<L> extends Omit<DriverHandlers<L>, 'open'> {
+export type AsyncDriverHandlers<L> = Omit<DriverHandlers<L>, 'open'> & {
   /** Makes the library's handle, and points the library's callbacks at `driver`. */
   open(driver: AsyncDriver<unknown>): L;
-}
+};
 
 /**
  * Drives a library that says which descriptors and which timeout it cares about just now. It keeps
