@@ -1,4 +1,4 @@
-import { networkInterfaces } from 'node:os';
+import { endianness, networkInterfaces } from 'node:os';
 import { isUint8Array } from 'node:util/types';
 import { ownedCopy } from '../bytes.js';
 import { checkInteger, MAX_INT } from '../checks.js';
@@ -171,6 +171,22 @@ export function decodeAddress(record: Buffer): AnyAddress | undefined {
     default:
       return undefined;
   }
+}
+
+/**
+ * The record for Linux's `sockaddr_in` or `sockaddr_in6` (ip(7), ipv6(7)).
+ *
+ * @internal
+ */
+export function recordOfSockaddr(sockaddr: Buffer, family: Family): Buffer {
+  scratchRecord[0] = family;
+  sockaddr.copy(scratchRecord, PORT, 2, 4);
+  if (family === Family.IPv4) sockaddr.copy(scratchRecord, BODY, 4, 8);
+  else {
+    sockaddr.copy(scratchRecord, BODY, 8, 24);
+    scratchRecord.writeUInt32BE(sockaddr[`readUInt32${endianness()}`](24), ZONE);
+  }
+  return scratchRecord;
 }
 
 /**

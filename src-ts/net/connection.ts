@@ -44,9 +44,17 @@ export interface ReceivedDescriptors {
 
 /** A socket that can have a peer: what streams and datagram sockets share. */
 export abstract class Connection<A extends AnyAddress> extends Endpoint<A> {
-  /** The peer's address. There is none after a reset or a close, or for a Unix peer without a name. */
+  /**
+   * The peer's address, also after a reset. A stream that has told it once still does when it is
+   * closed. A Unix peer without a name has none.
+   */
   get remoteAddress(): A | undefined {
     return this.lookUpAddress(true);
+  }
+
+  /** @internal */
+  get lostPeer(): boolean {
+    return this.own.lostPeer;
   }
 
   /** Unix sockets: who the peer is, by the kernel's word. */
@@ -132,7 +140,8 @@ export abstract class Connection<A extends AnyAddress> extends Endpoint<A> {
    */
   established(peer: AnyAddress): IO<void> {
     if (this.own.type === SocketType.Datagram) return IO.unit;
-    return this.registration.writes.perform(this.establishing(peer));
+    const connected = this.registration.writes.perform(this.establishing(peer));
+    return connected.map(() => this.own.keepAddresses());
   }
 
   /**

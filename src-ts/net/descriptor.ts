@@ -19,8 +19,9 @@ import {
   scratchRecord,
   type UnixAddress,
 } from './address.js';
-import { succeeded } from './failures.js';
-import { type BindOptions, lingers, writeOptions } from './options.js';
+import { PEER_GONE, succeeded } from './failures.js';
+import { formerPeer, KEEPS_PEER } from './linux.js';
+import { type BindOptions, lingerIsOff, lingers, writeOptions } from './options.js';
 
 /** A socket's type, numbered as the addon does. */
 export const enum SocketType {
@@ -36,6 +37,24 @@ let receive: ((descriptor: number, buffer: Uint8Array) => number) | undefined;
 let send: ((descriptor: number, bytes: Uint8Array, length: number) => number) | undefined;
 
 const offHeap = new Uint8Array(new ArrayBuffer(MAX_ON_HEAP));
+
+/** Takes over a connection that is being closed while its peer may still send. */
+export interface Closer {
+  close(own: SocketDescriptor): void;
+}
+
+const enum Flag {
+  InputEnded = 1,
+  OutputEnded = 2,
+  LostPeer = 4,
+  AsksPeerAtClose = 8,
+}
+
+/** The addresses of a stream that someone has asked for. */
+interface KnownAddresses {
+  local: Address | undefined;
+  peer: Address | undefined;
+}
 
 /** The file that binding a Unix socket made. */
 interface SocketFile {
@@ -56,6 +75,10 @@ export class SocketDescriptor implements Transport {
   mayLinger: boolean;
   /** Why the connection broke, or 0. The kernel tells one call, and gives later reads a clean end. */
   failure = 0;
+  /** Set for a connection of `serve`. */
+  closer: Closer | undefined = undefined;
+  private flags = 0;
+  private known: KnownAddresses | undefined = undefined;
   private file: SocketFile | undefined = undefined;
 
   constructor(number: number, family: Family, type: SocketType, mayLinger: boolean) {
@@ -100,11 +123,39 @@ export class SocketDescriptor implements Transport {
     return this.type !== SocketType.Stream;
   }
 
+  /** Whether a call has failed because the peer had reset or closed the connection. */
+  get lostPeer(): boolean {
+    return (this.flags & Flag.LostPeer) !== 0;
+  }
+
+  /** Whether the peer is known to send no more. */
+  get inputIsOver(): boolean {
+    return this.failure !== 0 || (this.flags & (Flag.InputEnded | Flag.LostPeer)) !== 0;
+  }
+
+  /** The closer, if the close has to go through it. `SO_LINGER` is the user's own choice of a close. */
+  get neededCloser(): Closer | undefined {
+    if (this.closer === undefined || this.inputIsOver || this.keepsBounds) return undefined;
+    return lingerIsOff(this.number) ? this.closer : undefined;
+  }
+
+  /** Notes that the peer has ended the stream. */
+  noteEnd(): void {
+    this.flags |= Flag.InputEnded;
+  }
+
+  /** Says whether a close first asks for the peer's address, which cannot be had afterwards. */
+  askPeerAtClose(asks: boolean): void {
+    this.flags = asks ? this.flags | Flag.AsksPeerAtClose : this.flags & ~Flag.AsksPeerAtClose;
+  }
+
   read(buffer: Uint8Array): number {
     receive ??= native().socketReceiver();
     const count = receive(this.number, buffer);
     if (count > 0) return count;
-    return count === 0 ? this.failure : this.noting(count);
+    if (count < 0) return this.noting(count);
+    this.noteEnd();
+    return this.failure;
   }
 
   write(bytes: Uint8Array, length: number): number {
@@ -122,6 +173,7 @@ export class SocketDescriptor implements Transport {
 
   shutdown(): number {
     const status = this.failure || native().socketShutdown(this.number);
+    if (status === 0) this.flags |= Flag.OutputEnded;
     if (status >= 0 || getSystemErrorName(status) !== 'ENOTCONN') return status;
     // The connection is over already. That is a failure only if it broke.
     return this.noting(native().socketTakeError(this.number));
@@ -129,8 +181,11 @@ export class SocketDescriptor implements Transport {
 
   /** Returns the `status` of a call, and remembers it if it broke the connection. */
   noting(status: number): number {
-    if (status < 0 && status !== NATIVE_WOULD_BLOCK && BROKEN.includes(getSystemErrorName(status)))
-      this.failure = status;
+    if (status >= 0 || status === NATIVE_WOULD_BLOCK) return status;
+    const code = getSystemErrorName(status);
+    if (BROKEN.includes(code)) this.failure = status;
+    const followsOwnEnd = code === 'EPIPE' && (this.flags & Flag.OutputEnded) !== 0;
+    if (PEER_GONE.includes(code) && !followsOwnEnd) this.flags |= Flag.LostPeer;
     return status;
   }
 
@@ -181,6 +236,31 @@ export class SocketDescriptor implements Transport {
     return status < 0 ? undefined : (decodeAddress(scratchRecord) as Address | undefined);
   }
 
+  /** The peer's address, if it has been found before. */
+  get knownPeer(): Address | undefined {
+    return this.known?.peer;
+  }
+
+  /** As `address` for a stream, whose addresses outlast a reset. */
+  lastingAddress(peer: boolean): Address | undefined {
+    this.known ??= { local: undefined, peer: undefined };
+    const { known } = this;
+    if (peer) {
+      known.peer ??= this.address(true, false);
+      if (this.isTcp) known.peer ??= formerPeer(this.number, this.family);
+      return known.peer;
+    }
+    known.local = this.address(false, false) ?? known.local;
+    return known.local;
+  }
+
+  /** Asks for a new connection's addresses where the kernel would forget them at a reset. */
+  keepAddresses(): void {
+    if (KEEPS_PEER || !this.isTcp) return;
+    this.lastingAddress(true);
+    this.lastingAddress(false);
+  }
+
   /** Throws unless `number` is a socket's. */
   requireSocket(): void {}
 
@@ -201,11 +281,22 @@ export class SocketDescriptor implements Transport {
     return number;
   }
 
-  /** Leaves the socket, its failure and its file to a new object, for another owner. */
+  /** Leaves the socket, and all that is known of it, to a new object for another owner. */
   move(): SocketDescriptor {
-    const { family, type, mayLinger, failure, file } = this;
-    const moved = new SocketDescriptor(this.giveUp(), family, type, mayLinger);
-    return Object.assign(moved, { failure, file });
+    const moved = this.withNumber(this.number);
+    moved.file = this.file;
+    this.giveUp();
+    return moved;
+  }
+
+  /** An object for `number`, which is the same socket, with all that is known of it but its file. */
+  withNumber(number: number): SocketDescriptor {
+    const twin = new SocketDescriptor(number, this.family, this.type, this.mayLinger);
+    twin.failure = this.failure;
+    twin.closer = this.closer;
+    twin.flags = this.flags & ~Flag.AsksPeerAtClose;
+    twin.known = this.known;
+    return twin;
   }
 
   /** Does all of `close` but the closing. */
@@ -217,6 +308,13 @@ export class SocketDescriptor implements Transport {
   close(): void {
     const { number } = this;
     if (number < 0) return;
+    if (this.flags & Flag.AsksPeerAtClose) this.lastingAddress(true);
+    const closer = this.neededCloser;
+    if (closer !== undefined) {
+      this.closer = undefined;
+      closer.close(this.move());
+      return;
+    }
     this.forget();
     if (this.mayLinger && lingers(number)) void native().socketCloseLingering(number);
     else succeeded(native().socketClose(number), 'close');

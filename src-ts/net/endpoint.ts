@@ -82,6 +82,8 @@ export abstract class Endpoint<A extends AnyAddress> {
    * this object's.
    */
   get descriptor(): number {
+    // Another process may get it, whose connection a lingering close would shut down and read.
+    this.own.closer = undefined;
     return this.own.number;
   }
 
@@ -234,7 +236,10 @@ export abstract class Endpoint<A extends AnyAddress> {
 
   /** @internal */
   protected lookUpAddress(peer: boolean): A | undefined {
-    return this.closed ? undefined : (this.own.address(peer, this.raw) as A | undefined);
+    const { own, raw } = this;
+    if (this.closed) return (peer ? own.knownPeer : undefined) as A | undefined;
+    const address = raw || own.keepsBounds ? own.address(peer, raw) : own.lastingAddress(peer);
+    return address as A | undefined;
   }
 
   /** @internal */

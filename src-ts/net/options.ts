@@ -142,6 +142,15 @@ export function lingers(descriptor: number): boolean {
 }
 
 /**
+ * Whether `SO_LINGER` is off, so that a close neither blocks nor resets.
+ *
+ * @internal
+ */
+export function lingerIsOff(descriptor: number): boolean {
+  return native().socketGetOption(descriptor, 'linger') === NO_LINGER;
+}
+
+/**
  * An interface as the addon takes it: by its address for IPv4, and by its index for IPv6.
  *
  * @internal

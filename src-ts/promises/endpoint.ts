@@ -58,7 +58,10 @@ export class Connection<A extends AnyAddress> extends Endpoint<A> {
   /** @internal */
   declare readonly inner: effects.Connection<A>;
 
-  /** The peer's address. There is none after a reset or a close, or for a Unix peer without a name. */
+  /**
+   * The peer's address, also after a reset. A stream that has told it once still does when it is
+   * closed. A Unix peer without a name has none.
+   */
   get remoteAddress(): A | undefined {
     return this.inner.remoteAddress;
   }

@@ -23,7 +23,7 @@ export class TlsSocket<A extends Address = InetAddress> extends ByteStream {
     return this.inner.localAddress;
   }
 
-  /** The peer's address. There is none after a reset or a close, or for a Unix peer without a name. */
+  /** The peer's address, also after a reset or a close. A Unix peer without a name has none. */
   get remoteAddress(): A | undefined {
     return this.inner.remoteAddress;
   }

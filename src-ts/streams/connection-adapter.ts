@@ -46,7 +46,7 @@ export abstract class ConnectionAdapter extends DuplexAdapter {
     const { socket } = this;
     if (socket === undefined || socket.closed || !socket.own.isTcp) return;
     try {
-      writeOptions(socket.descriptor, options);
+      writeOptions(socket.own.number, options);
     } catch {
       // The next read or write tells what is wrong with the connection.
     }
