@@ -41,6 +41,15 @@ export class Failures {
   }
 }
 
+const summaries = new WeakMap<object, string>();
+
+/** Has the default `reportFailure` print the one line `summary` for `error`, whose stack tells nothing. */
+export function printAs(error: Error, summary: string): void {
+  summaries.set(error, summary);
+}
+
 function print(error: unknown): void {
-  console.error('tidepoll: unhandled failure:', error);
+  const summary = summaries.get(error as object);
+  if (summary === undefined) console.error('tidepoll: unhandled failure:', error);
+  else console.error('tidepoll:', summary);
 }
