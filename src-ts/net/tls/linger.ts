@@ -15,6 +15,12 @@ export function lingeringDuplicate(own: SocketDescriptor): SocketDescriptor | un
   return undefined;
 }
 
+/** A duplicate of a connection that has to linger on after Node has closed its own descriptor. */
+export function duplicateForCloser(own: SocketDescriptor): SocketDescriptor | undefined {
+  const number = own.neededCloser && duplicate(own.number);
+  return number === undefined ? undefined : own.withNumber(number);
+}
+
 /** Neither Node nor the addon has `dup`, but a descriptor that is passed over a socket arrives as one. */
 function duplicate(descriptor: number): number | undefined {
   const ends = new Float64Array(2);

@@ -32,7 +32,7 @@ import type { SocketDescriptor } from '../descriptor.js';
 import { toNodeSocket } from '../handover.js';
 import { Socket } from '../socket.js';
 import { KeepAliveRegistration } from './keep-alive.js';
-import { lingeringDuplicate } from './linger.js';
+import { duplicateForCloser, lingeringDuplicate } from './linger.js';
 import { RECORD } from './plaintext-queue.js';
 import { SendBuffer } from './send-buffer.js';
 import type { Side } from './sides.js';
@@ -186,7 +186,9 @@ export class NativeTransport extends TlsTransport {
   protected destroy(): void {
     if (!this.open.delete(this)) return;
     const { own } = this.plain;
-    if (!this.ciphertext.destroyed) this.lingering ??= lingeringDuplicate(own);
+    if (!this.ciphertext.destroyed) {
+      this.lingering ??= lingeringDuplicate(own) ?? duplicateForCloser(own);
+    }
     this.sendBuffer.close();
     this.destroyEngine?.();
     this.ciphertext.destroy();

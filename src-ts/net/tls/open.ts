@@ -10,11 +10,11 @@ import { operationOf } from '../../io/operation.js';
 import type { Address } from '../address.js';
 import { listen } from '../bind.js';
 import { type ConnectOptions, connect } from '../connect.js';
-import { SocketDescriptor } from '../descriptor.js';
 import { registerOrClose } from '../endpoint.js';
 import { canHandOver } from '../handover.js';
 import { BIND_OPTIONS } from '../options.js';
 import { LOCATION_OPTIONS } from '../resolve.js';
+import { beginUpgrade } from '../served.js';
 import { Socket } from '../socket.js';
 import { Lobby, TlsListener } from './listener.js';
 import {
@@ -83,9 +83,13 @@ export function startTls<A extends Address>(
     }
     const side = sideOf(options);
     const earlierWrites = socket.registration.writes.perform(operationOf(() => undefined));
-    return unmask(earlierWrites)
-      .flatMap(() => (canHandOver(socket) ? IO.pure(socket) : moveToNewSocket(socket)))
-      .flatMap((plain) => secure(plain, side, unmask, false));
+    return unmask(earlierWrites).flatMap(() => {
+      const upgrade = socket.closed ? undefined : beginUpgrade(socket);
+      // An error of the handler names the peer, which a socket that was moved could not ask for.
+      if (upgrade !== undefined) socket.own.lastingAddress(true);
+      const moved = canHandOver(socket) ? IO.pure(socket) : moveToNewSocket(socket);
+      return moved.flatMap((plain) => secure(plain, side, unmask, false, upgrade));
+    });
   });
   return closingTls(acquire);
 }
@@ -112,9 +116,8 @@ function moveToNewSocket<A extends Address>(socket: Socket<A>): IO<Socket<A>> {
   // A named pipe cannot be detached, and has to keep what it has read ahead.
   socket.own.requireSocket();
   const readAhead = socket.takeReadAhead();
-  const { family, type, mayLinger } = socket.own;
   return socket.detach
-    .flatMap((fd) => registerOrClose(new SocketDescriptor(fd, family, type, mayLinger), Socket<A>))
+    .flatMap((fd) => registerOrClose(socket.own.withNumber(fd), Socket<A>))
     .map((plain) => {
       plain.unread(readAhead);
       return plain;

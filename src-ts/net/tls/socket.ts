@@ -2,11 +2,14 @@ import type * as tls from 'node:tls';
 import { inspectAs } from '../../effect/inspect.js';
 import { IO, type Unmask, withFiber } from '../../effect/io.js';
 import { Resource } from '../../effect/resource.js';
+import { tidepollError } from '../../errors.js';
 import { operationOf } from '../../io/operation.js';
 import { ByteStream } from '../../stream/byte-stream.js';
 import type { Address, InetAddress } from '../address.js';
+import type { SocketDescriptor } from '../descriptor.js';
 import { canHandOver } from '../handover.js';
 import type { SocketOptions } from '../options.js';
+import type { Upgrade } from '../served.js';
 import type { Socket } from '../socket.js';
 import { NativeTransport } from './native-transport.js';
 import type { Side } from './sides.js';
@@ -29,12 +32,22 @@ export class TlsSocket<A extends Address = InetAddress> extends ByteStream {
     this.engine = transport.engine as tls.TLSSocket;
   }
 
+  /** @internal */
+  get own(): SocketDescriptor {
+    return this.plain.own;
+  }
+
+  /** @internal */
+  get lostPeer(): boolean {
+    return this.transport.lostPeer;
+  }
+
   /** The socket's own address. */
   get localAddress(): A | undefined {
     return this.plain.localAddress;
   }
 
-  /** The peer's address. There is none after a reset or a close, or for a Unix peer without a name. */
+  /** The peer's address, also after a reset or a close. A Unix peer without a name has none. */
   get remoteAddress(): A | undefined {
     return this.plain.remoteAddress;
   }
@@ -150,7 +163,7 @@ inspectAs(
 
 /**
  * Makes the handshake on `plain`, which is closed unless that succeeds. Run it masked. In the
- * `background` it does not keep the process alive.
+ * `background` it does not keep the process alive. An `upgrade` is told how far it has come.
  *
  * @internal
  */
@@ -159,13 +172,25 @@ export function secure<A extends Address>(
   side: Side,
   unmask: Unmask,
   background: boolean,
+  upgrade?: Upgrade,
 ): IO<TlsSocket<A>> {
+  // Node can close the descriptor by itself, after which nobody could ask.
+  if (!plain.closed) plain.own.lastingAddress(true);
   const open = withFiber(({ runtimeHandle }) =>
     canHandOver(plain) ? new NativeTransport(plain, runtimeHandle) : new StreamTransport(plain),
   );
   return open.flatMap((transport: TlsTransport) => {
     const { registration } = transport;
+    if (upgrade !== undefined) {
+      upgrade.stage = {
+        close: IO.uncancelable(() => transport.closeNow()),
+        get lostPeer(): boolean {
+          return transport.lostPeer;
+        },
+      };
+    }
     const handshake = IO.defer(() => {
+      if (upgrade?.abandoned) throw tidepollError('CLOSED', 'serve has closed the connection');
       registration.keepAlive(!background, !background);
       transport.begin(side);
       return registration.reads.perform(operationOf(() => transport.handshake()));
@@ -173,7 +198,9 @@ export function secure<A extends Address>(
     return unmask(handshake)
       .map(() => {
         registration.keepAlive(true, true);
-        return new TlsSocket<A>(transport);
+        const socket = new TlsSocket<A>(transport);
+        if (upgrade !== undefined) upgrade.stage = socket;
+        return socket;
       })
       .guaranteeCase(({ tag }) => (tag === 'succeeded' ? IO.unit : transport.closeNow()));
   });

@@ -6,6 +6,7 @@ import { NATIVE_WOULD_BLOCK } from '../../native.js';
 import { clearHostTimeout, type HostTimer, setHostTimeout } from '../../runtime/host-timers.js';
 import type { Transport } from '../../stream/transport.js';
 import type { Address } from '../address.js';
+import { hasCode, PEER_GONE } from '../failures.js';
 import type { Socket } from '../socket.js';
 import { PlaintextQueue, RECORD } from './plaintext-queue.js';
 import { TlsRegistration } from './registration.js';
@@ -79,6 +80,11 @@ export abstract class TlsTransport implements Transport, HandshakeListener {
     return (
       this.decrypted.byteLength <= READ_AHEAD && !this.inputEnded && this.readFailure === undefined
     );
+  }
+
+  /** Whether it has failed because the peer had gone. */
+  get lostPeer(): boolean {
+    return [this.readFailure, this.writeFailure].some((it) => hasCode(it?.error, PEER_GONE));
   }
 
   /** Begins the handshake. The lane of reads is notified when it ends. */
@@ -230,6 +236,7 @@ export abstract class TlsTransport implements Transport, HandshakeListener {
   protected receiveEnd(): void {
     if (this.readFailure !== undefined) return;
     this.inputEnded = true;
+    this.plain.own.noteEnd();
     this.registration.reads.notify();
   }
 
