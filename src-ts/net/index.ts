@@ -24,7 +24,7 @@ export { openRawSocket } from './open-raw-socket.js';
 export type { BindOptions, SocketOptions } from './options.js';
 export type { RawSocket, RawSocketOptions } from './raw-socket.js';
 export type { InetLocation } from './resolve.js';
-export type { ServeOptions } from './serve.js';
+export type { ServeContext, ServeOptions } from './serve.js';
 export type { Socket } from './socket.js';
 export {
   connectTls,

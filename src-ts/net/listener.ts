@@ -1,13 +1,17 @@
 import { inspectAs } from '../effect/inspect.js';
-import { IO, needFunction, type Unmask } from '../effect/io.js';
+import { IO, type Unmask } from '../effect/io.js';
 import type { Resource } from '../effect/resource.js';
 import { type Operation, operationOf, waitOrFail } from '../io/operation.js';
 import type { Address, InetAddress } from './address.js';
 import type { SocketDescriptor } from './descriptor.js';
 import { closing, Endpoint, type EndpointClass, registerOrClose } from './endpoint.js';
 import { type AnySocket, socketClass } from './kinds.js';
-import { type ServeOptions, serve } from './serve.js';
+import { type Acceptor, type ServeContext, type ServeOptions, serve } from './serve.js';
+import type { Served } from './served.js';
 import type { Socket } from './socket.js';
+
+/** Clients can refill a listener's queue as fast as it is emptied, so this many are taken at most. */
+const MAX_QUEUED = 65_535;
 
 /** A socket that accepts connections. They inherit its options. */
 export class Listener<
@@ -26,6 +30,12 @@ export class Listener<
   /** @internal */
   private readonly nextConnection = this.registration.reads.perform(this.accepting);
 
+  /** @internal Each is called when the port closes. */
+  readonly closeObservers = new Set<() => void>();
+
+  /** @internal The connections that `closePort` took from the kernel's queue. */
+  private readonly queued: SocketDescriptor[] = [];
+
   /** The next connection. The wait can be canceled, and then takes none from the queue. */
   get accept(): Resource<S> {
     return closing((unmask) => this.acquire(unmask));
@@ -33,19 +43,56 @@ export class Listener<
 
   /**
    * Runs `handler` on each connection in a fiber of its own, and closes the connection when that
-   * ends. A handler's failure goes to `reportFailure` and ends only its connection.
+   * ends. A handler's failure goes to `onError` and ends only its connection.
    *
-   * After `listener.close`, it ends once the open connections have. If it is canceled, so are they.
+   * After `listener.close`, it ends once the open connections have. If it is canceled, so are they,
+   * after `gracePeriod`.
    */
-  serve(handler: (socket: S) => IO<unknown>, options: ServeOptions = {}): IO<void> {
-    const accept = (unmask: Unmask) => this.acquire(unmask);
-    return needFunction('serve', handler) ?? IO.defer(() => serve(this, accept, handler, options));
+  serve(
+    handler: (socket: S, context: ServeContext) => IO<unknown>,
+    options: ServeOptions<A> = {},
+  ): IO<void> {
+    return serve(this as Acceptor<S> as Acceptor<S & Served>, handler, options);
   }
 
   /** @internal */
   acquire(unmask: Unmask): IO<S> {
     const Class = socketClass(this.own.type) as EndpointClass<AnySocket & S>;
-    return unmask(this.nextConnection).flatMap((own) => registerOrClose(own, Class));
+    const queued = this.queued.shift();
+    return (queued ? IO.pure(queued) : unmask(this.nextConnection)).flatMap((own) => {
+      own.keepAddresses();
+      return registerOrClose(own, Class);
+    });
+  }
+
+  /**
+   * Refuses new clients. A close would reset those that have connected and wait in the queue, so
+   * `acquire` still gives these, until `close`.
+   *
+   * @internal
+   */
+  get closePort(): IO<void> {
+    return IO.uncancelable(() => {
+      while (!this.closed && this.queued.length < MAX_QUEUED) {
+        const accepted = this.own.accept();
+        if (typeof accepted === 'number') break;
+        this.queued.push(accepted);
+      }
+      return this.closeSocket();
+    });
+  }
+
+  /** @internal */
+  override closeNow(): IO<void> {
+    for (const own of this.queued.splice(0)) own.close();
+    return this.closeSocket();
+  }
+
+  /** @internal */
+  private closeSocket(): IO<void> {
+    const closed = super.closeNow();
+    for (const observer of this.closeObservers) observer();
+    return closed;
   }
 }
 

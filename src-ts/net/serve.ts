@@ -1,19 +1,49 @@
-import { checkDuration, checkInteger, checkOptions, MAX_INT } from '../checks.js';
+import { checkChoice, checkDuration, checkInteger, checkOptions, MAX_INT } from '../checks.js';
 import { Conditions } from '../effect/conditions.js';
 import type { Observer, RunningFiber } from '../effect/fiber.js';
 import { guarded } from '../effect/frames.js';
-import { expectIO, IO, type Unmask, withFiber } from '../effect/io.js';
-import { Exit } from '../effect/outcome.js';
+import { expectIO, IO, needFunction, type Unmask, withFiber } from '../effect/io.js';
+import type { Outcome } from '../effect/outcome.js';
 import { FiberGroup } from '../effect/scope.js';
 import { pauseAfter } from './accept-back-off.js';
+import type { Address } from './address.js';
+import { Drain } from './drain.js';
 import { hasCode } from './failures.js';
+import { checkOnError, describeFailed, reportHandlerError } from './handler-errors.js';
+import { LingeringCloser } from './lingering-close.js';
+import { closeServed, type Served } from './served.js';
 
 /** How `listener.serve` takes connections and lets them go. */
-export interface ServeOptions {
+export interface ServeOptions<A extends Address = Address> {
   /** How many connections may be open at once. Further ones wait in the listener's queue. */
   readonly maxConnections?: number | undefined;
   /** For how many milliseconds open connections may go on once `serve` is canceled. The default is 0. */
   readonly gracePeriod?: number | undefined;
+  /**
+   * Whether a cancel first closes the listener, so that new clients are refused. Those that have
+   * connected are served in the grace period. The default is false, and the listener can serve again.
+   */
+  readonly closeListener?: boolean | undefined;
+  /** Gets each handler's error with its peer's address, in place of the runtime's `reportFailure`. */
+  readonly onError?: ((error: unknown, address: A | undefined) => void) | undefined;
+}
+
+/** What a handler knows of the `serve` that runs it. */
+export interface ServeContext {
+  /** Waits until `serve` is canceled or its listener is closed. An idle connection should then end. */
+  readonly draining: IO<void>;
+}
+
+/** @internal */
+export const SERVE_OPTIONS = ['maxConnections', 'gracePeriod', 'closeListener', 'onError'];
+
+/** @internal Throws if one of the options has a bad value. */
+export function checkServeValues(options: ServeOptions<never>): void {
+  const { maxConnections = Infinity, gracePeriod = 0, closeListener = false, onError } = options;
+  if (maxConnections !== Infinity) checkInteger('maxConnections', maxConnections, 1, MAX_INT);
+  checkDuration('gracePeriod', gracePeriod);
+  checkChoice('closeListener', closeListener, [true, false]);
+  checkOnError(onError);
 }
 
 /** A server that lives at its limit runs short again and again. One report in this many ms is enough. */
@@ -46,45 +76,59 @@ export function outlastingShortages<A>(accept: IO<A>): IO<A> {
 /** Enough for several hundred connections, or a few milliseconds, in one slice. */
 const ACCEPT_WEIGHT = 16;
 
-/** What `serve` needs of a listener. */
-interface Closable {
+/** @internal What `serve` needs of a listener. */
+export interface Acceptor<S> {
   readonly closed: boolean;
-}
-
-/** What `serve` needs of a connection. */
-interface Served {
   readonly close: IO<void>;
-  /** Takes the place of `close` after a failure or a cancel. */
-  readonly abort?: IO<void>;
+  /** Refuses new clients. `acquire` gives those that have connected, and then fails as after `close`. */
+  readonly closePort: IO<void>;
+  readonly closeObservers: Set<() => void>;
+  acquire(unmask: Unmask): IO<S>;
 }
 
 /**
  * One run of `serve`. Its steps are methods, because webpack's minifier mixes up the variables of
  * closures like these when it inlines one into another.
+ *
+ * @internal
  */
-class Serving<S extends Served> implements Observer {
+export class Serving<S extends Served> implements Observer {
+  readonly drain = new Drain();
+  /** Known once it runs. */
+  reportFailure: (error: unknown) => void = () => {};
   private open = 0;
   private readonly conditions = new Conditions();
+  private readonly closer = new LingeringCloser(this.drain, () => this.conditions.changed());
+  private readonly context: ServeContext = { draining: this.drain.wait };
+  private readonly beginDrain = (): void => this.drain.begin();
+  private readonly allEnded = this.conditions.until(() => this.open + this.closer.count === 0);
   private readonly handleAndClose = guarded(
     (socket: S) => this.callHandler(socket),
-    ({ tag }, socket) => (tag === 'succeeded' ? socket.close : (socket.abort ?? socket.close)),
+    (outcome, socket) => this.finish(outcome, socket),
   );
-  readonly allEnded = IO.defer(() => this.fewerThan(1));
 
+  /** The values of `options` have been checked. */
   constructor(
-    private readonly listener: Closable,
-    private readonly accept: (unmask: Unmask) => IO<S>,
-    private readonly handler: (socket: S) => IO<unknown>,
+    private readonly listener: Acceptor<S>,
+    private readonly handler: (socket: S, context: ServeContext) => IO<unknown>,
+    private readonly options: ServeOptions<never>,
   ) {}
 
-  acceptAll(group: FiberGroup, maxConnections: number): IO<void> {
-    return outlastingShortages(this.acceptOne(group))
-      .flatMap(() => this.fewerThan(maxConnections))
-      .forever.handleErrorWith((error) =>
-        this.listener.closed && hasCode(error, ['ERR_TIDEPOLL_CLOSED'])
-          ? this.allEnded
-          : IO.raiseError(error),
-      );
+  get run(): IO<void> {
+    const begin = withFiber(({ scheduler }) => {
+      this.reportFailure = (error) => scheduler.reportFailure(error);
+      this.listener.closeObservers.add(this.beginDrain);
+    });
+    const serve = this.closer.running
+      .flatMap(() => FiberGroup.make('server', this))
+      .use((group) => this.serveIn(group));
+    return begin.flatMap(() => serve).guarantee(IO.defer(() => this.leaveListener()));
+  }
+
+  /** Reports the `error` of the handler of `socket`. */
+  report(error: unknown, socket: S): void {
+    const { onError } = this.options;
+    reportHandlerError(error, describeFailed(socket, error), onError, this.reportFailure);
   }
 
   /** Done here and not by frames on each fiber's stack, which every idle connection would hold. */
@@ -92,28 +136,75 @@ class Serving<S extends Served> implements Observer {
     this.open--;
     this.conditions.changed();
     fiber.observed = true;
-    if (fiber.exit === Exit.Errored && !fiber.cancelRequested) {
-      fiber.scheduler.reportFailure(fiber.value);
-    }
+  }
+
+  private serveIn(group: FiberGroup): IO<void> {
+    return weighted(this.acceptAll(group))
+      .onCancel(IO.defer(() => this.grace(group)))
+      .guarantee(IO.defer(() => this.stop()));
+  }
+
+  private acceptAll(group: FiberGroup): IO<void> {
+    const { maxConnections = Infinity } = this.options;
+    const acceptOne = outlastingShortages(this.acceptOne(group));
+    return IO.defer(() => this.fewerThan(maxConnections))
+      .flatMap(() => acceptOne)
+      .forever.handleErrorWith((error) => {
+        if (!this.listener.closed || !hasCode(error, ['ERR_TIDEPOLL_CLOSED'])) throw error;
+        this.drain.begin();
+        return this.allEnded;
+      });
+  }
+
+  private grace(group: FiberGroup): IO<unknown> {
+    const { gracePeriod = 0, closeListener } = this.options;
+    if (gracePeriod === 0) return IO.unit;
+    const atMost = (io: IO<void>): IO<unknown> => IO.race(io, IO.sleep(gracePeriod));
+    if (closeListener) return this.listener.closePort.flatMap(() => atMost(this.acceptAll(group)));
+    this.drain.begin();
+    return atMost(this.allEnded);
+  }
+
+  /** Comes just before the handlers that are left are canceled, whose finalizers may take long. */
+  private stop(): IO<void> {
+    this.closer.stop();
+    return this.leaveListener().guarantee(IO.delay(this.beginDrain));
+  }
+
+  private leaveListener(): IO<void> {
+    this.listener.closeObservers.delete(this.beginDrain);
+    return this.options.closeListener ? this.listener.close : IO.unit;
   }
 
   private acceptOne(group: FiberGroup): IO<unknown> {
-    const { accept } = this;
+    const { listener } = this;
     return IO.uncancelable((unmask) =>
-      accept(unmask).flatMap((socket) => this.fork(group, socket)),
+      listener.acquire(unmask).flatMap((socket) => this.fork(group, socket)),
     );
   }
 
   private fork(group: FiberGroup, socket: S): IO<unknown> {
     return withFiber((parent) => {
       this.open++;
+      socket.own.closer = this.closer;
+      socket.own.askPeerAtClose(this.options.onError !== undefined);
       return group.fork(this.handleAndClose(socket), parent.origin, parent.childContext());
     });
   }
 
   private callHandler(socket: S): IO<unknown> {
     const { handler } = this;
-    return expectIO(handler(socket), 'the handler of serve', handler);
+    return expectIO(handler(socket, this.context), 'the handler of serve', handler);
+  }
+
+  private finish(outcome: Outcome<unknown>, socket: S): IO<unknown> {
+    const succeeded = outcome.tag === 'succeeded';
+    if (succeeded) socket.own.askPeerAtClose(false);
+    const close = (): IO<void> => closeServed(socket, succeeded).handleErrorWith(IO.reportFailure);
+    if (outcome.tag !== 'errored') return close();
+    return withFiber(
+      (fiber) => fiber.cancelRequested || this.report(outcome.error, socket),
+    ).flatMap(close);
   }
 
   /** Waits until fewer than `limit` connections are open. */
@@ -124,21 +215,16 @@ class Serving<S extends Served> implements Observer {
 
 /** @internal */
 export function serve<S extends Served>(
-  listener: Closable,
-  accept: (unmask: Unmask) => IO<S>,
-  handler: (socket: S) => IO<unknown>,
-  options: ServeOptions,
+  listener: Acceptor<S>,
+  handler: (socket: S, context: ServeContext) => IO<unknown>,
+  options: ServeOptions<never>,
 ): IO<void> {
-  checkOptions(options, ['maxConnections', 'gracePeriod']);
-  const { maxConnections = Infinity, gracePeriod = 0 } = options;
-  if (maxConnections !== Infinity) checkInteger('maxConnections', maxConnections, 1, MAX_INT);
-  checkDuration('gracePeriod', gracePeriod);
-
-  const serving = new Serving(listener, accept, handler);
-  const grace = gracePeriod === 0 ? IO.unit : IO.race(serving.allEnded, IO.sleep(gracePeriod));
-  return FiberGroup.make('server', serving).use((group) =>
-    weighted(serving.acceptAll(group, maxConnections)).onCancel(grace),
-  );
+  const start = (): IO<void> => {
+    checkOptions(options, SERVE_OPTIONS);
+    checkServeValues(options);
+    return new Serving(listener, handler, { ...options }).run;
+  };
+  return needFunction('serve', handler) ?? IO.defer(start);
 }
 
 /**

@@ -1,39 +1,51 @@
 import { checkOptions } from '../checks.js';
 import { checkCallOptions } from '../effect/abort.js';
-import { IO } from '../effect/io.js';
+import type { IO } from '../effect/io.js';
 import type { RunOptions } from '../effect/promise.js';
 import type { Resource } from '../effect/resource.js';
 import { invalidArgument } from '../errors.js';
 import type { Address, InetAddress } from '../net/address.js';
-import { outlastingShortages, type ServeOptions } from '../net/serve.js';
+import {
+  type Acceptor,
+  checkServeValues,
+  outlastingShortages,
+  SERVE_OPTIONS,
+  type ServeOptions,
+  Serving,
+} from '../net/serve.js';
+import type { Served } from '../net/served.js';
 import { Endpoint, mixIn } from './endpoint.js';
 import { Handle, type Opened, splitOptions } from './handle.js';
+import { Handlers } from './handlers.js';
 import { untilClosed } from './iteration.js';
 import type { Socket } from './socket.js';
 
-/** What `serve` calls for each connection. `signal` aborts if `serve` does, after its grace period. */
-export type ConnectionHandler<S> = (
-  socket: S,
-  context: { readonly signal: AbortSignal },
-) => unknown;
-
-interface Closable {
-  readonly close: IO<void>;
+/** What a handler knows of the `serve` that runs it. */
+export interface HandlerContext {
+  /** Aborts if `serve` does, after its grace period. The connection is then closed. */
+  readonly signal: AbortSignal;
+  /**
+   * Aborts as soon as `serve` does, or its listener is closed. Give it to the read of an idle
+   * connection. A handler that rejects because of it has not failed.
+   */
+  readonly draining: AbortSignal;
 }
 
-/** What a listener for effects has, whether it encrypts or not. */
-interface Accepting<A, C> {
+/** What `serve` calls for each connection. */
+export type ConnectionHandler<S> = (socket: S, context: HandlerContext) => unknown;
+
+/** @internal What a listener for effects has, whether it encrypts or not. */
+interface Accepting<A> extends Acceptor<Served> {
   readonly address: A;
-  readonly accept: Resource<C>;
-  serve(handler: (connection: C) => IO<unknown>, options: ServeOptions): IO<void>;
+  readonly accept: Resource<Served>;
 }
 
 /** What every listener has, whether it encrypts or not. */
 export class BaseListener<A extends Address, S> extends Handle implements AsyncIterable<S> {
   /** @internal */
-  declare readonly inner: Accepting<A, Closable>;
+  declare readonly inner: Accepting<A>;
   /** @internal */
-  private readonly wrap: (connection: Closable) => S;
+  private readonly wrap: (connection: Served) => S;
 
   /** @internal */
   constructor(opened: Opened<object>, wrap: (...opened: Opened<never>) => S) {
@@ -68,19 +80,31 @@ export class BaseListener<A extends Address, S> extends Handle implements AsyncI
 
   /**
    * Calls `handler` for each connection, side by side, and closes the connection when the handler
-   * has ended. A handler's error goes to the runtime's `reportFailure` and ends only its connection.
+   * has ended. A handler's error goes to `onError` and ends only its connection.
    *
-   * After `close()`, it resolves once the handlers have ended. An abort closes their connections.
+   * After `close()`, it resolves once the handlers have ended. An abort closes their connections after
+   * `gracePeriod`, and it rejects once they have ended, or 5 seconds later.
    */
   async serve(
     handler: ConnectionHandler<S>,
-    options: ServeOptions & RunOptions = {},
+    options: ServeOptions<A> & RunOptions = {},
   ): Promise<void> {
     if (typeof handler !== 'function') throw invalidArgument('handler', 'a function', handler);
     const [call, rest] = splitOptions(options);
-    checkOptions(rest, ['signal', 'maxConnections', 'gracePeriod']);
-    const handle = (connection: Closable) => handling(handler, this.wrap(connection));
-    await this.run(this.inner.serve(handle, rest), call);
+    checkOptions(rest, ['signal', ...SERVE_OPTIONS]);
+    checkServeValues(rest);
+    const handle = (connection: Served): IO<unknown> =>
+      handlers.run(
+        (context) => handler(this.wrap(connection), context),
+        (error) => serving.report(error, connection),
+      );
+    const serving: Serving<Served> = new Serving(this.inner, handle, rest);
+    const handlers = new Handlers(serving.drain);
+    try {
+      await this.run(serving.run, call);
+    } finally {
+      await handlers.settled(serving.reportFailure);
+    }
   }
 
   /** @internal */
@@ -98,18 +122,3 @@ export class Listener<A extends Address = InetAddress, S = Socket<A>> extends Ba
 
 export interface Listener<A extends Address, S> extends BaseListener<A, S>, Endpoint<A> {}
 mixIn(Listener, [Endpoint]);
-
-/** As `IO.fromPromise`, but a signal costs more than a connection, so it is made only on demand. */
-function handling<S>(handler: ConnectionHandler<S>, socket: S): IO<unknown> {
-  return IO.async((resolve, reject) => {
-    let controller: AbortController | undefined;
-    const controlling = (): AbortController => (controller ??= new AbortController());
-    const context = {
-      get signal(): AbortSignal {
-        return controlling().signal;
-      },
-    };
-    Promise.resolve(handler(socket, context)).then(resolve, reject);
-    return IO.delay(() => controlling().abort());
-  });
-}

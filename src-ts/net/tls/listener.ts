@@ -1,14 +1,15 @@
 import type * as tls from 'node:tls';
 import { Conditions } from '../../effect/conditions.js';
 import { inspectAs } from '../../effect/inspect.js';
-import { IO, needFunction, type Unmask } from '../../effect/io.js';
+import { IO, type Unmask } from '../../effect/io.js';
 import type { Resource } from '../../effect/resource.js';
 import type { Scope } from '../../effect/scope.js';
 import type { Semaphore } from '../../effect/semaphore.js';
 import { tidepollError } from '../../errors.js';
 import type { Address, InetAddress } from '../address.js';
+import { hasCode } from '../failures.js';
 import type { Listener } from '../listener.js';
-import { type ServeOptions, serve } from '../serve.js';
+import { type ServeContext, type ServeOptions, serve } from '../serve.js';
 import type { Socket } from '../socket.js';
 import type { TlsListenOptions, TlsServerOptions } from './options.js';
 import type { ServerSettings } from './server-settings.js';
@@ -23,6 +24,10 @@ import { closingTls, secure, type TlsSocket } from './socket.js';
 export class Lobby<A extends Address> {
   private readonly ready: TlsSocket<A>[] = [];
   private readonly conditions = new Conditions();
+  /** How many handshakes are under way. */
+  private greeting = 0;
+  /** Set between `closePort` and `close`, while those who have connected are still given out. */
+  private finishing = false;
 
   constructor(
     private readonly plain: Listener<A>,
@@ -32,6 +37,20 @@ export class Lobby<A extends Address> {
     private readonly turn: Semaphore,
     readonly onError: TlsListenOptions<A>['onHandshakeError'],
   ) {}
+
+  /** Refuses new clients, and lets those that have connected finish their handshakes. */
+  get closePort(): IO<void> {
+    return IO.defer(() => {
+      this.finishing ||= !this.plain.closed;
+      return this.plain.closePort;
+    });
+  }
+
+  /** Gives out no more connections. */
+  stop(): void {
+    this.finishing = false;
+    this.conditions.changed();
+  }
 
   /** Closes the connections that nobody took. The handshakes have to be over. */
   get clear(): IO<void> {
@@ -45,11 +64,23 @@ export class Lobby<A extends Address> {
   /** Clients are let in only while someone waits here, so the listen queue holds back the rest. */
   private next(unmask: Unmask): IO<TlsSocket<A>> {
     return IO.defer(() => {
-      const socket = this.plain.closed ? undefined : this.ready.shift();
-      if (socket !== undefined) return IO.pure(socket);
-      const someReady = this.conditions.until(() => this.ready.length > 0 && !this.plain.closed);
-      return unmask(IO.race(this.admit().forever, someReady)).flatMap(() => this.next(unmask));
+      if (this.hasReady) return IO.pure(this.ready.shift() as TlsSocket<A>);
+      const admitAll = this.admit().forever.handleErrorWith((error) => this.afterLast(error));
+      const someReady = this.conditions.until(() => this.hasReady);
+      return unmask(IO.race(admitAll, someReady)).flatMap(() => this.next(unmask));
     });
+  }
+
+  private get hasReady(): boolean {
+    return this.ready.length > 0 && (this.finishing || !this.plain.closed);
+  }
+
+  /** Fails with the `error` of an accept. After `closePort`, the last handshakes come first. */
+  private afterLast(error: unknown): IO<void> {
+    if (!hasCode(error, ['ERR_TIDEPOLL_CLOSED'])) return IO.raiseError(error);
+    return this.conditions
+      .until(() => !this.finishing || this.greeting === 0)
+      .flatMap(() => (this.hasReady ? IO.unit : IO.raiseError(error)));
   }
 
   private admit(): IO<unknown> {
@@ -61,14 +92,20 @@ export class Lobby<A extends Address> {
   }
 
   private greet(plain: Socket<A>): IO<unknown> {
-    // A connection that was reset no longer tells.
-    const address = this.onError && plain.remoteAddress;
+    const address = plain.remoteAddress;
+    this.greeting++;
     return IO.uncancelable((unmask) =>
       secure(plain, this.settings.side, unmask, true).map((socket) => this.seat(socket)),
     )
       .onCancel(plain.close)
       .handleErrorWith((error) => IO.delay(() => this.onError?.(error as Error, address)))
-      .handleErrorWith(IO.reportFailure);
+      .handleErrorWith(IO.reportFailure)
+      .guarantee(IO.delay(() => this.greeted()));
+  }
+
+  private greeted(): void {
+    this.greeting--;
+    this.conditions.changed();
   }
 
   private seat(socket: TlsSocket<A>): void {
@@ -95,7 +132,10 @@ export class TlsListener<A extends Address = InetAddress> {
   /** @internal */
   constructor(plain: Listener<A>, lobby: Lobby<A>, endHandshakes: IO<void>) {
     this.address = plain.address;
-    this.close = IO.uncancelable(() => plain.close.guarantee(endHandshakes).guarantee(lobby.clear));
+    this.close = IO.uncancelable(() => {
+      lobby.stop();
+      return plain.close.guarantee(endHandshakes).guarantee(lobby.clear);
+    });
     this.plain = plain;
     this.lobby = lobby;
   }
@@ -107,7 +147,7 @@ export class TlsListener<A extends Address = InetAddress> {
 
   /** The next connection. The wait can be canceled, and then loses no handshake. */
   get accept(): Resource<TlsSocket<A>> {
-    return closingTls((unmask) => this.lobby.take(unmask));
+    return closingTls((unmask) => this.acquire(unmask));
   }
 
   /**
@@ -124,9 +164,26 @@ export class TlsListener<A extends Address = InetAddress> {
   }
 
   /** As `serve` of a plain listener. A connection counts towards the limit after its handshake. */
-  serve(handler: (socket: TlsSocket<A>) => IO<unknown>, options: ServeOptions = {}): IO<void> {
-    const accept = (unmask: Unmask) => this.lobby.take(unmask);
-    return needFunction('serve', handler) ?? IO.defer(() => serve(this, accept, handler, options));
+  serve(
+    handler: (socket: TlsSocket<A>, context: ServeContext) => IO<unknown>,
+    options: ServeOptions<A> = {},
+  ): IO<void> {
+    return serve<TlsSocket<A>>(this, handler, options);
+  }
+
+  /** @internal */
+  acquire(unmask: Unmask): IO<TlsSocket<A>> {
+    return this.lobby.take(unmask);
+  }
+
+  /** @internal */
+  get closePort(): IO<void> {
+    return this.lobby.closePort;
+  }
+
+  /** @internal */
+  get closeObservers(): Set<() => void> {
+    return this.plain.closeObservers;
   }
 }
 
