@@ -10,6 +10,8 @@ export interface WorkerContext {
   readonly count: number;
   /** A copy of `options.data`. */
   readonly data: unknown;
+  /** Waits until the server is canceled or its listener is closed. An idle connection should then end. */
+  readonly draining: IO<void>;
 
   /**
    * Moves a connection to worker `index`, whose handler gets it with a copy of `message`. No byte is

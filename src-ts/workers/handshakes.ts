@@ -35,7 +35,6 @@ export class Handshakes {
 
   /** Runs `handle` on the encrypted connection, if the handshake on `plain` succeeds. */
   serve(plain: Socket<Address>, handle: (socket: TlsSocket<Address>) => IO<unknown>): IO<unknown> {
-    // A connection that was reset no longer tells.
     const address = plain.remoteAddress;
     const stopping = this.conditions
       .until(() => this.stopped)

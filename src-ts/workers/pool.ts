@@ -3,6 +3,7 @@ import { IO } from '../effect/io.js';
 import { tidepollError } from '../errors.js';
 import { native } from '../native.js';
 import type { Address } from '../net/address.js';
+import { type OnError, reportHandlerError } from '../net/handler-errors.js';
 import type { TlsListenOptions } from '../net/tls/options.js';
 import { Member, type MemberListener } from './member.js';
 import type { Connection, Failure, FromWorker, Setup, ToWorker } from './protocol.js';
@@ -22,6 +23,7 @@ export class Pool implements MemberListener {
 
   constructor(
     private readonly report: (error: unknown) => void,
+    private readonly onError: OnError | undefined,
     private readonly onHandshakeError: TlsListenOptions['onHandshakeError'],
   ) {}
 
@@ -44,10 +46,13 @@ export class Pool implements MemberListener {
       .flatMap(() => IO.raiseError(this.failure));
   }
 
-  /** Waits until every connection has ended. A hand-off comes before its sender's `idle`. */
-  get drained(): IO<void> {
+  /**
+   * Waits until every connection has ended. A hand-off comes before its sender's `idle`. A wait
+   * without a deadline `endsHandshakes`, which a silent client would draw out.
+   */
+  drain(endsHandshakes: boolean): IO<void> {
     return IO.defer(() => {
-      this.tellAll({ kind: 'drain' });
+      this.tellAll({ kind: 'drain', endsHandshakes });
       return this.conditions.until(() => this.living.every((member) => member.idle));
     });
   }
@@ -92,6 +97,8 @@ export class Pool implements MemberListener {
   heard(_member: Member, message: FromWorker): void {
     if (message.kind === 'hand-off') this.forward(message.connection, message.index);
     else if (message.kind === 'failure') this.report(errorOf(message.failure));
+    else if (message.kind === 'handler-failure')
+      reportHandlerError(errorOf(message.failure), message.connection, this.onError, this.report);
     else if (message.kind === 'handshake-failure')
       this.handshakeFailed(message.failure, message.address);
     this.started ||= this.failure === undefined && this.members.every(({ ready }) => ready);

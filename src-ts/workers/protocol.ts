@@ -1,6 +1,7 @@
 /** What the accepting thread and a worker say to each other. Threads share their descriptors. */
 
 import type { Address } from '../net/address.js';
+import type { FailedConnection } from '../net/handler-errors.js';
 import type { TlsServerOptions } from '../net/tls/options.js';
 
 export interface Setup {
@@ -35,8 +36,8 @@ export type ToWorker =
   | { readonly kind: 'connection'; readonly connection: Connection }
   /** Use these options for the connections that follow. */
   | { readonly kind: 'tls'; readonly options: TlsServerOptions }
-  /** Say `idle` whenever no connection is open. */
-  | { readonly kind: 'drain' }
+  /** Tell the handlers, and say `idle` whenever no connection is open. */
+  | { readonly kind: 'drain'; readonly endsHandshakes: boolean }
   /** Cancel what is left, and exit. */
   | { readonly kind: 'stop' };
 
@@ -45,6 +46,11 @@ export type FromWorker =
   | { readonly kind: 'idle'; readonly taken: number }
   | { readonly kind: 'hand-off'; readonly index: number; readonly connection: Connection }
   | { readonly kind: 'failure'; readonly failure: Failure }
+  | {
+      readonly kind: 'handler-failure';
+      readonly failure: Failure;
+      readonly connection: FailedConnection;
+    }
   | {
       readonly kind: 'handshake-failure';
       readonly failure: Failure;

@@ -1,11 +1,12 @@
 import { availableParallelism } from 'node:os';
 import { isAbsolute } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { checkDuration, checkInteger, checkOptions } from '../checks.js';
+import { checkInteger, checkOptions } from '../checks.js';
 import { IO, withFiber } from '../effect/io.js';
 import { invalidArgument, tidepollError } from '../errors.js';
 import type { Address } from '../net/address.js';
 import { Listener } from '../net/listener.js';
+import { checkServeValues } from '../net/serve.js';
 import type { TlsListener } from '../net/tls/listener.js';
 import type { TlsServerOptions } from '../net/tls/options.js';
 import { Pool } from './pool.js';
@@ -18,6 +19,10 @@ export interface WorkersOptions {
   readonly workers?: number | undefined;
   /** For how many milliseconds open connections may go on after a cancel. The default is 0. */
   readonly gracePeriod?: number | undefined;
+  /** Whether a cancel first closes the listener, so that new clients are refused. The default is false. */
+  readonly closeListener?: boolean | undefined;
+  /** Gets a copy of each handler's error with its peer's address, in place of `reportFailure`. */
+  readonly onError?: ((error: unknown, address: Address | undefined) => void) | undefined;
   /** Copied to each worker, as `worker.data`. */
   readonly data?: unknown;
 }
@@ -27,8 +32,8 @@ export interface WorkersOptions {
  * {@link ConnectionHandler}. Each worker has a runtime of its own, and gets connections in turn.
  * For a TLS listener it also makes their handshakes.
  *
- * A handler's failure, or a worker's death, goes to this runtime's `reportFailure`, and the rest go
- * on. It fails with `ERR_TIDEPOLL_WORKER_DIED` if a worker cannot start, or none is left.
+ * A handler's failure goes to `onError`, a worker's death to this runtime's `reportFailure`, and the
+ * rest go on. It fails with `ERR_TIDEPOLL_WORKER_DIED` if a worker cannot start, or none is left.
  */
 export function serveInWorkers(
   listener: Listener<Address> | TlsListener<Address>,
@@ -39,24 +44,36 @@ export function serveInWorkers(
     const secure = listener instanceof Listener ? undefined : checkTlsListener(listener);
     const plain = secure?.plain ?? (listener as Listener<Address>);
     plain.own.requireSocket();
-    checkOptions(options, ['workers', 'gracePeriod', 'data']);
-    const { workers = availableParallelism(), gracePeriod = 0, data } = options;
+    checkOptions(options, ['workers', 'gracePeriod', 'closeListener', 'onError', 'data']);
+    const {
+      workers = availableParallelism(),
+      gracePeriod = 0,
+      closeListener,
+      onError,
+      data,
+    } = options;
     const count = checkInteger('workers', workers, 1, MAX_WORKERS);
-    checkDuration('gracePeriod', gracePeriod);
+    checkServeValues(options);
     if (runtimeHandle.blocksHost) {
       const message = "workers' messages cannot arrive while runSync blocks; use runPromise";
       throw tidepollError('DEADLOCK', message);
     }
 
-    const pool = new Pool((error) => scheduler.reportFailure(error), secure?.lobby.onError);
+    const report = (error: unknown): void => scheduler.reportFailure(error);
+    const pool = new Pool(report, onError, secure?.lobby.onError);
+    // Dealing takes no time, so this grace period only lets the queue be dealt.
+    const dealing = { gracePeriod, closeListener };
     const serve = plain
-      .serve((socket) => socket.detach.map((descriptor) => pool.deal({ descriptor })))
-      .flatMap(() => pool.drained);
-    const grace = gracePeriod === 0 ? IO.unit : IO.race(pool.drained, IO.sleep(gracePeriod));
+      .serve((socket) => socket.detach.map((descriptor) => pool.deal({ descriptor })), dealing)
+      .flatMap(() => pool.drain(true));
+    const close = closeListener ? listener.close : IO.unit;
+    const drain = pool.drain(!closeListener);
+    const grace = gracePeriod === 0 ? IO.unit : IO.race(drain, IO.sleep(gracePeriod));
     const run = (tls: TlsServerOptions | undefined): IO<void> =>
       pool
         .start({ module: moduleUrl(module), system: scheduler.system.name, count, data, tls })
-        .flatMap(() => IO.race(serve, pool.exhausted).onCancel(grace))
+        .flatMap(() => IO.race(serve, pool.exhausted).onCancel(close.guarantee(grace)))
+        .guarantee(close)
         .guarantee(pool.stop);
     if (secure === undefined) return run(undefined);
     const { sharedTls } = require('./shared-tls.js') as typeof import('./shared-tls.js');

@@ -8,6 +8,10 @@ import { invalidArgument } from '../errors.js';
 import { native } from '../native.js';
 import type { Address } from '../net/address.js';
 import { adoptSocket } from '../net/adopt.js';
+import { Drain } from '../net/drain.js';
+import { describeFailed } from '../net/handler-errors.js';
+import { LingeringCloser } from '../net/lingering-close.js';
+import { closeServed, type Served } from '../net/served.js';
 import { Socket } from '../net/socket.js';
 import type { TlsServerOptions } from '../net/tls/options.js';
 import { DESCRIPTOR_SYSTEMS } from '../systems/catalog.js';
@@ -20,10 +24,20 @@ const port = parentPort as MessagePort;
 const setup = workerData as Setup;
 const post = (message: FromWorker): void => port.postMessage(message);
 
+let open = 0;
+const drain = new Drain();
+const closer = new LingeringCloser(drain, announceIdle);
+
+function announceIdle(): void {
+  if (!drain.begun || open + closer.count > 0) return;
+  post({ kind: 'idle', taken: Atomics.load(setup.taken, 0) });
+}
+
 const context: WorkerContext = {
   index: setup.index,
   count: setup.count,
   data: setup.data,
+  draining: drain.wait,
   handOff: (socket, index, message) =>
     IO.uncancelable(() => {
       if (!(socket instanceof Socket))
@@ -61,22 +75,39 @@ function openHandshakes(options: TlsServerOptions): Handshakes {
 const handshakes = setup.tls && openHandshakes(setup.tls);
 
 function serveOne(
-  handler: ConnectionHandler<Address, object>,
-  connection: Connection,
+  handler: ConnectionHandler<Address, Served>,
+  { descriptor, unread, message }: Connection,
 ): IO<unknown> {
-  const { descriptor, unread, message } = connection;
-  const callHandler = (socket: object): IO<unknown> =>
-    expectIO(handler(socket, context, message), 'the handler of serveInWorkers');
+  /** What the handler was given. */
+  let served: Served | undefined;
+  const callHandler = (socket: Served): IO<unknown> => {
+    served = socket;
+    socket.own.closer = closer;
+    socket.own.askPeerAtClose(true);
+    return expectIO(handler(socket, context, message), 'the handler of serveInWorkers').map(() =>
+      socket.own.askPeerAtClose(false),
+    );
+  };
   const handle = (socket: Socket<Address>): IO<unknown> => {
+    socket.own.keepAddresses();
     if (unread?.length) socket.unread(unread);
     return handshakes?.serve(socket, callHandler) ?? callHandler(socket);
+  };
+  const report = (error: unknown): void => {
+    if (served === undefined) throw error;
+    const connection = describeFailed(served, error);
+    postFailure(error, (failure) => ({ kind: 'handler-failure', failure, connection }));
   };
   return IO.uncancelable((unmask) => {
     Atomics.add(setup.taken, 0, 1);
     return adoptSocket<Address>(descriptor)
       .allocated.onError(() => IO.delay(() => native().socketClose(descriptor)))
-      .flatMap(([socket, close]) => unmask(IO.defer(() => handle(socket))).guarantee(close));
-  });
+      .flatMap(([socket]) =>
+        unmask(IO.defer(() => handle(socket))).guaranteeCase(({ tag }) =>
+          closeServed(socket, tag === 'succeeded'),
+        ),
+      );
+  }).handleErrorWith((error) => IO.delay(() => report(error)));
 }
 
 async function main(): Promise<void> {
@@ -86,12 +117,8 @@ async function main(): Promise<void> {
   }
   const system = DESCRIPTOR_SYSTEMS.find(({ name }) => name === setup.system);
   const runtime = createRuntime({ system, reportFailure });
-  let open = 0;
-  let draining = false;
+  await runtime.runPromise(closer.running.allocated);
 
-  const announceIdle = (): void => {
-    if (draining && open === 0) post({ kind: 'idle', taken: Atomics.load(setup.taken, 0) });
-  };
   const ended = IO.delay(() => {
     open--;
     announceIdle();
@@ -105,10 +132,11 @@ async function main(): Promise<void> {
     } else if (message.kind === 'tls') {
       handshakes?.update(message.options);
     } else if (message.kind === 'drain') {
-      draining = true;
-      handshakes?.stop();
+      drain.begin();
+      if (message.endsHandshakes) handshakes?.stop();
       announceIdle();
     } else {
+      closer.stop();
       // The handler's module may hold timers of its own, which must not keep the thread.
       void runtime.shutdown().then(() => process.exit(0));
     }
