@@ -21,8 +21,10 @@ const readAll = (socket) =>
 exports.serve = (onListening) =>
   listen({ host, port: 0 }).use((listener) =>
     IO.delay(() => onListening(listener.address.port)).flatMap(() =>
-      listener.serve((socket) =>
-        readAll(socket).flatMap((text) => socket.write(Buffer.from(text.toUpperCase()))),
+      listener.serve(
+        (socket) =>
+          readAll(socket).flatMap((text) => socket.write(Buffer.from(text.toUpperCase()))),
+        { closeListener: true },
       ),
     ),
   );
