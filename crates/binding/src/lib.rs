@@ -11,3 +11,4 @@ pub mod socket;
 pub mod uring;
 #[cfg(windows)]
 pub mod windows;
+pub mod zero_copy;

@@ -11,5 +11,6 @@ pub mod process;
 pub mod socket;
 #[cfg(windows)]
 pub mod windows;
+pub mod zero_copy;
 
 pub use descriptor::*;

@@ -77,6 +77,12 @@ impl FdStream {
         self.call(|stream| stream.descriptor().map(|fd| fd.as_raw() as usize))
     }
 
+    /// Whether `splice` and `sendfile` may be called on that descriptor.
+    #[napi(catch_unwind)]
+    pub fn allows_zero_copy(&self) -> bool {
+        self.stream.as_ref().is_some_and(Stream::allows_zero_copy)
+    }
+
     /// Whether each write is one message, and no read gives bytes of two.
     #[napi(catch_unwind)]
     pub fn keeps_bounds(&self) -> bool {

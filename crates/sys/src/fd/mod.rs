@@ -25,6 +25,8 @@ pub use sys::raw::{close, pipe, read, socket_pair, write};
 pub use sys::ready::any as any_ready;
 #[cfg(target_os = "linux")]
 pub use sys::ready::events_of;
+#[cfg(unix)]
+pub(crate) use sys::sigpipe::suppress as suppress_sigpipe;
 pub use sys::{Port, Stream, list_ports};
 #[cfg(windows)]
 pub use sys::{io_thread::pin_module, raw::stream_pair};

@@ -20,7 +20,7 @@ pub mod raw;
 pub mod ready;
 mod serial;
 pub mod shared;
-mod sigpipe;
+pub mod sigpipe;
 mod stream;
 mod watcher;
 

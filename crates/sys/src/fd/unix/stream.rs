@@ -137,6 +137,13 @@ impl Stream {
         Ok(self.fd)
     }
 
+    /// Whether it is a pipe or a stream socket that calls from outside may move bytes on. With a
+    /// waker they may not, since nothing would ask it to watch.
+    pub fn allows_zero_copy(&self) -> bool {
+        let carries_bytes = matches!(self.access.kind, Kind::Pipe | Kind::Socket);
+        carries_bytes && !self.keeps_bounds && !self.has_waker
+    }
+
     /// Whether each write is one message, and no read gives bytes of two.
     pub fn keeps_bounds(&self) -> bool {
         self.keeps_bounds

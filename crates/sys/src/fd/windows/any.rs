@@ -64,6 +64,11 @@ impl Stream {
         Ok(socket.descriptor())
     }
 
+    /// Windows has neither `splice` nor `sendfile`.
+    pub fn allows_zero_copy(&self) -> bool {
+        false
+    }
+
     /// Whether each write is one message, and no read gives bytes of two.
     pub fn keeps_bounds(&self) -> bool {
         self.socket().is_some_and(|socket| socket.keeps_bounds)
