@@ -120,6 +120,10 @@ export class SocketDescriptor implements Transport {
     return this.noting(native().socketSendVectored(this.number, parts));
   }
 
+  rawDescriptor(): number {
+    return this.keepsBounds ? -1 : this.number;
+  }
+
   shutdown(): number {
     const status = this.failure || native().socketShutdown(this.number);
     if (status >= 0 || getSystemErrorName(status) !== 'ENOTCONN') return status;

@@ -83,7 +83,8 @@ export function openDevice(path: string, options: DeviceOptions): Resource<Devic
     yield* open(stream, path, reads, writes, 0);
     if (settings !== undefined) configure(stream, path, settings);
 
-    const transport = new FdTransport(stream, path, guardOf(path, reads, writes));
+    const only = reads === writes ? undefined : reads ? 'read' : 'write';
+    const transport = new FdTransport(stream, path, only, guardOf(path, reads, writes));
     return new DeviceStream(transport, yield* registered(transport, { reads, writes }));
   });
 }

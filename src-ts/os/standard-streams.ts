@@ -22,8 +22,9 @@ export function standardStream(fd: 0 | 1 | 2): ByteStream {
 function open(fd: 0 | 1 | 2): ByteStream {
   const stream = new (native().FdStream)();
   const status = stream.openStdio(fd);
-  if (status < 0) throw systemError(status, fd === 0 ? 'read' : 'write', NAMES[fd]);
-  const transport = new FdTransport(stream, NAMES[fd]);
+  const direction = fd === 0 ? 'read' : 'write';
+  if (status < 0) throw systemError(status, direction, NAMES[fd]);
+  const transport = new FdTransport(stream, NAMES[fd], direction);
   const registration = transientFdRegistration(transport, `descriptor ${fd}`, () =>
     handleOf(defaultRuntime()),
   );

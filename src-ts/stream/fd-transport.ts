@@ -16,6 +16,7 @@ export class FdTransport implements Transport {
   constructor(
     readonly native: NativeStream,
     readonly name: string,
+    readonly onlyDirection?: Direction | undefined,
     private readonly guard?: Guard,
   ) {
     this.keepsBounds = native.keepsBounds();
@@ -34,6 +35,11 @@ export class FdTransport implements Transport {
     this.guard?.('write');
     const count = this.keepsBounds ? length : Math.min(length, MAX_STRIDE);
     return this.native.write(count < bytes.length ? bytes.subarray(0, count) : bytes);
+  }
+
+  rawDescriptor(direction: Direction): number {
+    const { native, onlyDirection = direction } = this;
+    return onlyDirection === direction && native.allowsZeroCopy() ? native.descriptor() : -1;
   }
 
   flush(): number {

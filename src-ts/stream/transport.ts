@@ -1,3 +1,5 @@
+import type { Direction } from '../io/attempts.js';
+
 /**
  * What differs by kind of stream. No call blocks. Each gives a count, `NATIVE_WOULD_BLOCK` or a
  * negative libuv error, or throws an error of its own.
@@ -8,6 +10,9 @@ export interface Transport {
 
   /** Whether each write is one message, and each message one chunk. */
   readonly keepsBounds: boolean;
+
+  /** Set if it is open in one direction alone, as a pipe is. */
+  readonly onlyDirection?: Direction | undefined;
 
   /** Gives 0 only at a real end. */
   read(buffer: Uint8Array): number;
@@ -24,7 +29,10 @@ export interface Transport {
   /** Takes the start of up to 1,024 `parts`. Without it, they are joined for `write`. */
   writev?(parts: readonly Uint8Array[]): number;
 
-  /** Takes note of the `status` of a call that the write queue has made, and returns it. */
+  /** The socket or pipe on which `splice` and `sendfile` may stand in for it, or a negative number. */
+  rawDescriptor?(direction: Direction): number;
+
+  /** Takes note of the `status` of a call that was made in its place, and returns it. */
   noting?(status: number): number;
 
   /** Gives 0 once the system has all that `write` has taken. */

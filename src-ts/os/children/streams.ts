@@ -37,6 +37,11 @@ export class Ends implements Transport {
       fromChild === toChild ? this.input : fromChild && new FdTransport(fromChild, name);
   }
 
+  get onlyDirection(): Direction | undefined {
+    if (this.input === undefined) return 'read';
+    return this.output === undefined ? 'write' : undefined;
+  }
+
   /** Registers with the running system. Run it masked. */
   get registration(): IO<Registration> {
     const { input, output } = this;
@@ -65,6 +70,11 @@ export class Ends implements Transport {
 
   write(bytes: Uint8Array, length: number): number {
     return this.open(this.input, 'write').write(bytes, length);
+  }
+
+  rawDescriptor(direction: Direction): number {
+    const end = direction === 'read' ? this.output : this.input;
+    return this.closed || end === undefined ? -1 : end.rawDescriptor(direction);
   }
 
   flush(): number {
