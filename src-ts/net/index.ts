@@ -4,7 +4,7 @@
  * @module tidepoll/net
  */
 
-export type { ByteStream } from '../stream/byte-stream.js';
+export type { ByteStream, SendFileOptions } from '../stream/byte-stream.js';
 export type { LineOptions } from '../text/lines.js';
 export type { Address, AnyAddress, InetAddress, UnixAddress } from './address.js';
 export { adoptDatagramSocket, adoptListener, adoptSocket } from './adopt.js';
@@ -23,6 +23,7 @@ export type { Listener } from './listener.js';
 export { openRawSocket } from './open-raw-socket.js';
 export type { BindOptions, SocketOptions } from './options.js';
 export type { RawSocket, RawSocketOptions } from './raw-socket.js';
+export { relay } from './relay.js';
 export type { InetLocation } from './resolve.js';
 export type { ServeOptions } from './serve.js';
 export type { Socket } from './socket.js';

@@ -2,7 +2,7 @@ import { inspectAs } from '../effect/inspect.js';
 import type { IO } from '../effect/io.js';
 import { tidepollError } from '../errors.js';
 import type { BufferedWriter, BufferOptions } from '../stream/buffered-writer.js';
-import { ByteStream, type ChunkOptions } from '../stream/byte-stream.js';
+import { ByteStream, type ChunkOptions, type SendFileOptions } from '../stream/byte-stream.js';
 import type { LineOptions } from '../text/lines.js';
 import type { Address, InetAddress } from './address.js';
 import { Connection } from './connection.js';
@@ -72,6 +72,11 @@ export class Socket<A extends Address = InetAddress> extends Connection<A> {
   /** Writes all of `parts` in order, in as few system calls as possible and with no copy. */
   writev(parts: readonly (Uint8Array | string)[]): IO<void> {
     return this.stream.writev(parts);
+  }
+
+  /** Writes the bytes of a regular file, and gives their number: see {@link ByteStream.sendFile}. */
+  sendFile(fd: number, options?: SendFileOptions): IO<number> {
+    return this.stream.sendFile(fd, options);
   }
 
   /** Runs `use` with a writer that gathers small writes: see {@link ByteStream.buffered}. */

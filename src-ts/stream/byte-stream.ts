@@ -7,7 +7,7 @@ import { type LineOptions, LineSplitter } from '../text/lines.js';
 import { type BufferedWriter, type BufferOptions, buffered } from './buffered-writer.js';
 import { LendChunk, ReadChunk, ReadExactly, ReadInto, ReadLine } from './reads.js';
 import type { Transport } from './transport.js';
-import { End, writeOf, writevOf } from './writes.js';
+import { End, type Write, writeOf, writevOf } from './writes.js';
 
 const forEachChunk = forEachUntil('forEachChunk', undefined);
 const forEachLine = forEachUntil('forEachLine', undefined);
@@ -19,6 +19,14 @@ export interface ChunkOptions {
    * saves a copy and an allocation for each long chunk. The default is false.
    */
   readonly lend?: boolean | undefined;
+}
+
+/** Options of `sendFile`. */
+export interface SendFileOptions {
+  /** Where in the file to begin. The default is 0, whatever the descriptor's position. */
+  readonly offset?: number | undefined;
+  /** How many bytes to send. The default is all that the file has from there when the call begins. */
+  readonly length?: number | undefined;
 }
 
 /**
@@ -116,6 +124,19 @@ export class ByteStream {
   }
 
   /**
+   * Writes the bytes of the regular file that `fd` is open on, and gives their number. It takes its
+   * turn as one write. If the file has too few, it fails with `ERR_TIDEPOLL_EARLY_END`.
+   *
+   * `fd` has to stay open meanwhile. It stays the caller's, and its position does not move.
+   */
+  sendFile(fd: number, options: SendFileOptions = {}): IO<number> {
+    return IO.defer(() => {
+      const write = this.fileWrite(fd, options);
+      return this.registration.writes.perform(write).as(write.length);
+    });
+  }
+
+  /**
    * Runs `use` with a writer that gathers small writes, and sends them together as soon as their
    * fiber waits for something. It ends when the system has all of them. A cancel drops the rest.
    */
@@ -131,6 +152,12 @@ export class ByteStream {
     return this.registration.writes.perform(new End(this.transport));
   }
 
+  /** @internal The operation of `sendFile`, whose code is loaded at first use. */
+  fileWrite(fd: number, options: SendFileOptions): Write {
+    const { sendFileOf } = require('./send-file.js') as typeof import('./send-file.js');
+    return sendFileOf(this.transport, fd, options);
+  }
+
   /** @internal Takes out all that has been read ahead. */
   takeReadAhead(): Uint8Array {
     const bytes = new Uint8Array(this.held?.byteLength ?? 0);
@@ -138,11 +165,15 @@ export class ByteStream {
     return bytes;
   }
 
-  /** @internal Has the next read of any kind give `bytes` first. Only before the first read. */
+  /** @internal Has the next read of any kind give `bytes` first. No read may be waiting. */
   unread(bytes: Uint8Array): void {
     if (bytes.length === 0) return;
     this.held ??= new LineSplitter();
+    const { ended } = this.held;
+    const later = this.takeReadAhead();
     this.held.push(bytes);
+    this.held.push(later);
+    if (ended) this.held.end();
   }
 }
 
