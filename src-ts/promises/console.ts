@@ -3,10 +3,7 @@ import { IO } from '../effect/io.js';
 import { tidepollError } from '../errors.js';
 import { standardStream } from '../os/standard-streams.js';
 import type { ByteStream as Core } from '../stream/byte-stream.js';
-import type { PendingCall } from '../stream/promise-adapter.js';
-import { ByteStream } from './stream.js';
-
-type Pending = Pick<PendingCall<unknown, unknown>, 'busy' | 'withdraw'>;
+import { ByteStream, type Pending } from './stream.js';
 
 /** The process owns the descriptor and `Console` shares the stream, so a close ends only these calls. */
 class StandardStream extends ByteStream {

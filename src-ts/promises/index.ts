@@ -19,6 +19,7 @@ import { lazy } from './handle.js';
 export type { Address, InetAddress, UnixAddress } from '../net/address.js';
 export { DatagramBatch } from '../net/batch.js';
 export { WOULD_BLOCK } from '../os/descriptors.js';
+export type { BufferedWriter } from './buffered-writer.js';
 export type { Child, Terminal } from './child.js';
 export { stderr, stdin, stdout } from './console.js';
 export type { RawMode } from './console-terminal.js';
@@ -54,6 +55,7 @@ const raw = () => require('./raw-socket.js') as typeof import('./raw-socket.js')
 const device = () => require('./device.js') as typeof import('./device.js');
 const driver = () => require('./driver.js') as typeof import('./driver.js');
 const handles = () => require('./wait-for-handle.js') as typeof import('./wait-for-handle.js');
+const relaying = () => require('./relay.js') as typeof import('./relay.js');
 const serial = () => require('./serial-port.js') as typeof import('./serial-port.js');
 const tls = () => require('./tls.js') as typeof import('./tls.js');
 
@@ -83,6 +85,15 @@ export const listenTls = lazy(() => tls().listenTls);
 
 /** Begins TLS on a connection that has spoken in the clear. */
 export const startTls = lazy(() => tls().startTls);
+
+/**
+ * Passes what each stream reads on to the other, until both have ended, and gives the two numbers
+ * of bytes. The end of one direction is passed on as an end, and the other goes on.
+ *
+ * If either stream fails, the sockets among the two are reset and the relay rejects with that error.
+ * An abort leaves both open, and the bytes that it had not passed on are there for the next read.
+ */
+export const relay = lazy(() => relaying().relay);
 
 /** Windows: waits until an event, a process, a timer or the object of any other `HANDLE` is signaled. */
 export const waitForHandle = lazy(() => handles().waitForHandle);

@@ -16,6 +16,11 @@ export class Socket<A extends Address = InetAddress> extends ByteStream {
   }
 
   /** @internal */
+  override get forEffects(): effects.Socket<A> {
+    return this.inner;
+  }
+
+  /** @internal */
   protected override get core(): Core {
     return this.inner.stream;
   }

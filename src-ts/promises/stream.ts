@@ -1,15 +1,35 @@
+import { checkChoice, checkOptions } from '../checks.js';
 import { checkCallOptions } from '../effect/abort.js';
+import { IO } from '../effect/io.js';
 import type { RunOptions } from '../effect/promise.js';
-import { tidepollError } from '../errors.js';
+import { invalidArgument, tidepollError } from '../errors.js';
 import type { Direction } from '../io/attempts.js';
 import type { Operation } from '../io/operation.js';
-import type { ByteStream as Core } from '../stream/byte-stream.js';
+import type { Address } from '../net/address.js';
+import type { Socket as CoreSocket } from '../net/socket.js';
+import type { Runtime } from '../runtime/runtime.js';
+import type { BufferOptions } from '../stream/buffered-writer.js';
+import type { ByteStream as Core, SendFileOptions } from '../stream/byte-stream.js';
 import { type PendingCall, promiseOf } from '../stream/promise-adapter.js';
-import { ReadChunk, ReadExactly, ReadInto, ReadLine } from '../stream/reads.js';
+import { LendChunk, ReadChunk, ReadExactly, ReadInto, ReadLine } from '../stream/reads.js';
 import { rejection } from '../stream/rejection.js';
 import { End, writeOf, writevOf } from '../stream/writes.js';
 import type { LineOptions } from '../text/lines.js';
-import { Handle, splitOptions } from './handle.js';
+import type { BufferedWriter } from './buffered-writer.js';
+import { Handle, run, splitOptions } from './handle.js';
+import { chosenRuntime } from './runtime.js';
+
+/** Options of `chunks`. */
+export interface ChunksOptions extends RunOptions {
+  /**
+   * Lends each chunk only until the next is asked for, after which its bytes change. That saves a
+   * copy and an allocation for each long chunk. The default is false.
+   */
+  readonly lend?: boolean | undefined;
+}
+
+/** @internal A call that waits, as far as a close has to know it. */
+export type Pending = Pick<PendingCall<unknown, unknown>, 'busy' | 'withdraw'>;
 
 /** Makes an operation from the argument of a method, or throws if that is bad. */
 type Plan<T, A> = (core: Core, argument: T) => Operation<A>;
@@ -70,8 +90,18 @@ export class ByteStream extends Handle implements AsyncIterable<Buffer> {
   }
 
   /** The chunks up to the end of the stream. Leaving the loop early leaves the rest to be read. */
-  chunks(options?: RunOptions): AsyncIterableIterator<Buffer> {
-    return iterator(() => this.perform('read', CHUNK, undefined, options, asStep<Buffer>));
+  chunks(options?: ChunksOptions): AsyncIterableIterator<Buffer> {
+    let next = CHUNK;
+    let call = options;
+    if (options?.lend !== undefined) {
+      const { lend, ...rest } = options;
+      checkChoice('lend', lend, [true, false]);
+      call = Object.keys(rest).length > 0 ? rest : undefined;
+      // One operation serves the whole loop, since its next run is what takes a chunk back.
+      let lender: LendChunk | undefined;
+      if (lend) next = (core) => (lender ??= new LendChunk(core));
+    }
+    return iterator(() => this.perform('read', next, undefined, call, asStep<Buffer>));
   }
 
   /** The lines up to the end of the stream. Leaving the loop early leaves the rest to be read. */
@@ -99,6 +129,35 @@ export class ByteStream extends Handle implements AsyncIterable<Buffer> {
   }
 
   /**
+   * Writes the bytes of the regular file that `fd` is open on, and gives their number. It takes its
+   * turn as one write. If the file has too few, it rejects with `ERR_TIDEPOLL_EARLY_END`.
+   *
+   * `fd` has to stay open meanwhile. It stays the caller's, and its position does not move.
+   */
+  async sendFile(fd: number, options: SendFileOptions & RunOptions = {}): Promise<number> {
+    const [call, range] = splitOptions(options);
+    const write = this.core.fileWrite(fd, range);
+    await this.perform('write', () => write, undefined, call, asIs);
+    return write.length;
+  }
+
+  /**
+   * Calls `use` with a writer that gathers small writes, and sends them together as soon as the
+   * program waits for I/O. It resolves when the system has all of them. An abort drops the rest.
+   */
+  async buffered<A>(
+    use: (writer: BufferedWriter) => A | PromiseLike<A>,
+    options: BufferOptions & RunOptions = {},
+  ): Promise<A> {
+    if (typeof use !== 'function') throw invalidArgument('use', 'a function', use);
+    const [call, rest] = splitOptions(options);
+    checkOptions(rest, ['signal', 'size']);
+    const { bufferedAsync } =
+      require('./buffered-writer.js') as typeof import('./buffered-writer.js');
+    return await runOn([this], (runtime) => bufferedAsync(this.core, runtime, use, rest), call);
+  }
+
+  /**
    * Ends the stream for the peer, after the writes that have started. Reading goes on. A device that
    * cannot be half-closed ends only with its close.
    */
@@ -116,11 +175,20 @@ export class ByteStream extends Handle implements AsyncIterable<Buffer> {
   }
 
   /**
+   * What the functions of `tidepoll/net` take for it.
+   *
+   * @internal
+   */
+  get forEffects(): Core | CoreSocket<Address> {
+    return this.core;
+  }
+
+  /**
    * Told of each call that has to wait.
    *
    * @internal
    */
-  pending?<A, R>(call: PendingCall<A, R>): void;
+  pending?(call: Pending): void;
 
   /** @internal */
   private perform<T, A, R>(
@@ -142,6 +210,34 @@ export class ByteStream extends Handle implements AsyncIterable<Buffer> {
       return rejection(error);
     }
   }
+}
+
+/**
+ * Runs an effect on `streams`, which the close of one of them ends.
+ *
+ * @internal
+ */
+export function runOn<A>(
+  streams: readonly ByteStream[],
+  effect: (runtime: Runtime) => IO<A>,
+  options: RunOptions | undefined,
+): Promise<A> {
+  // A standard stream belongs to no runtime, and its close does not release what the effect waits on.
+  const runtime = chosenRuntime(streams.find((stream) => stream.runtime)?.runtime);
+  const standard = streams.filter((stream) => stream.pending);
+  if (standard.length === 0) return run(runtime, effect(runtime), options);
+  const closed = IO.async<never>((_, withdraw) => {
+    const call = { busy: true, withdraw };
+    for (const stream of standard) {
+      if (stream.closed)
+        withdraw(tidepollError('CLOSED', 'the stream was closed before this call'));
+      else stream.pending?.(call);
+    }
+    return IO.delay(() => {
+      call.busy = false;
+    });
+  });
+  return run(runtime, IO.race(closed, effect(runtime)), options);
 }
 
 /** Without options of its own, a line is spared their check. */

@@ -1,3 +1,4 @@
+import { isUint8Array } from 'node:util/types';
 import { checkBytes, checkInteger, checkOptions, MAX_INT } from '../checks.js';
 import { Conditions } from '../effect/conditions.js';
 import type { RunningFiber } from '../effect/fiber.js';
@@ -32,7 +33,8 @@ type Part = Uint8Array | string;
 
 const WRITE: Primitive<Gatherer, Part> = { run: (fiber, writer, data) => writer.put(fiber, data) };
 
-class Gatherer implements BufferedWriter {
+/** @internal */
+export class Gatherer implements BufferedWriter {
   private parts: Part[] = [];
   /** What follows `parts`. Strings are joined, so that they are encoded in one call. */
   private text = '';
@@ -69,12 +71,13 @@ class Gatherer implements BufferedWriter {
     // Messages must not be joined.
     if (this.stream.transport.keepsBounds) return this.stream.write(data);
     if (typeof data !== 'string') checkBytes('data', data);
-    if (this.gathered >= this.size && data.length > 0) return this.waitForRoom(fiber, data);
-    if (typeof data === 'string') this.text += data;
-    else this.append(Buffer.from(data));
-    this.gathered += data.length;
-    this.startSender();
-    return fiber.succeed(undefined);
+    return this.gather(data) ? fiber.succeed(undefined) : this.waitForRoom(fiber, data);
+  }
+
+  /** Does what `write` does, outside any fiber. It returns false where that would wait or fail. */
+  tryWrite(data: Part): boolean {
+    if (this.refusal !== undefined || this.stream.transport.keepsBounds) return false;
+    return (typeof data === 'string' || isUint8Array(data)) && this.gather(data);
   }
 
   /** Drops what is unsent, and has all that follows fail. */
@@ -83,6 +86,16 @@ class Gatherer implements BufferedWriter {
     this.blocked.wakeAll();
     this.take();
     this.stopSending();
+  }
+
+  /** Returns false if the buffer is full. */
+  private gather(data: Part): boolean {
+    if (this.gathered >= this.size && data.length > 0) return false;
+    if (typeof data === 'string') this.text += data;
+    else this.append(Buffer.from(data));
+    this.gathered += data.length;
+    this.startSender();
+    return true;
   }
 
   /** A woken writer is given a place in `parts`, and fills it only if it has not been canceled. */
@@ -167,7 +180,7 @@ const ENDED: IO<never> = IO.defer(() => {
 /** @internal {@link ByteStream.buffered} */
 export function buffered<A>(
   stream: ByteStream,
-  use: (writer: BufferedWriter) => IO<A>,
+  use: (writer: Gatherer) => IO<A>,
   options: BufferOptions,
 ): IO<A> {
   return FiberGroup.make('buffered writer').use((senders) => {
