@@ -11,6 +11,7 @@ const PROGRAMS = [
   'bench/children',
   'bench/serial',
   'examples/echo-server.mjs',
+  'examples/proxy.mjs',
 ];
 const WITH_PEERS = ['bench/children', 'bench/serial'];
 

@@ -33,7 +33,7 @@ function compile(output, ...args) {
   return run(['cc', ...flags, '-o', output, ...args], { cwd: inBench('native') });
 }
 
-const LOAD_SOURCES = 'load.c meter.c tcp.c paced.c bulk.c http.c udp.c eventfd.c'.split(' ');
+const LOAD_SOURCES = 'load.c meter.c tcp.c paced.c bulk.c file.c http.c udp.c eventfd.c'.split(' ');
 
 export async function compileNative() {
   if (!works('cc')) fail('The benchmark needs a C compiler: install gcc or clang.');

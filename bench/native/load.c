@@ -61,7 +61,7 @@ static const struct {
     {"echo", run_echo}, {"accept", run_accept}, {"latency", run_latency},
     {"hold", run_hold}, {"udp", run_udp},       {"eventfd", run_eventfd},
     {"bulk", run_bulk}, {"paced", run_paced},   {"lines", run_lines},
-    {"http", run_http},
+    {"http", run_http}, {"long", run_long},     {"file", run_file},
 };
 
 int main(int argc, char **argv) {

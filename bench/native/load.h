@@ -49,6 +49,8 @@ void run_echo(const struct options *options);
 void run_paced(const struct options *options);
 void run_lines(const struct options *options);
 void run_bulk(const struct options *options);
+void run_long(const struct options *options);
+void run_file(const struct options *options);
 void run_http(const struct options *options);
 void run_accept(const struct options *options);
 void run_latency(const struct options *options);

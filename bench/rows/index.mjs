@@ -3,6 +3,7 @@ import { descriptorRows } from './descriptors.mjs';
 import { effectRows } from './effects.mjs';
 import { target } from './figures.mjs';
 import { socketRows } from './sockets.mjs';
+import { transferRows } from './transfers.mjs';
 
 /** A change within this share is noise. */
 const NOISE = 0.05;
@@ -26,7 +27,7 @@ function against(programs, row, defaultSystem) {
 
 /** `otherPrograms` is what `programsOn` gave, if there is a checkout to compare with. */
 export function defineRows(systems, otherPrograms) {
-  const rows = [socketRows, descriptorRows, effectRows]
+  const rows = [socketRows, transferRows, descriptorRows, effectRows]
     .flatMap((define) => define(systems))
     .map((row) => (otherPrograms ? against(otherPrograms, row, systems.defaultSystem) : row));
   // Targets name their contestants, also those that a run leaves out.
