@@ -17,6 +17,8 @@ const ENDINGS: readonly unknown[] = ['end', 'error', 'close'];
  * they take no bytes before their consumer asks, and keep no process alive that waits for nothing.
  */
 export class LazyAdapter extends ConnectionAdapter {
+  /** Set where no release destroys the stream before its socket closes, so that a read finds out. */
+  closesQuietly = false;
   private runtimeHandle: RuntimeHandle | undefined = undefined;
   private opened: OpenStream | undefined = undefined;
   private endWatcher: EndWatcher | undefined = undefined;
@@ -76,8 +78,10 @@ export class LazyAdapter extends ConnectionAdapter {
   }
 
   override failed(error: unknown): void {
+    const isClosed = hasCode(error, ['ERR_TIDEPOLL_CLOSED']);
     // Only its runtime's shutdown releases a descriptor under a read, and that cancels all that waits.
-    const isShutdown = this.socket === undefined && hasCode(error, ['ERR_TIDEPOLL_CLOSED']);
+    const isShutdown = isClosed && this.socket === undefined;
+    if (isClosed && this.closesQuietly) this.context.runInAsyncScope(() => this.stream.destroy());
     super.failed(
       isShutdown ? tidepollError('CANCELED', 'the runtime was shut down', error) : error,
     );

@@ -4,9 +4,13 @@ import { inspectAs } from '../effect/inspect.js';
 import { IO, refuse, withFiber } from '../effect/io.js';
 import { Resource } from '../effect/resource.js';
 import type { RuntimeHandle } from '../effect/scheduler.js';
+import { invalidArgument, tidepollError } from '../errors.js';
 import type { Address } from '../net/address.js';
 import { Socket } from '../net/socket.js';
 import type { TlsSocket } from '../net/tls/socket.js';
+import { Handle } from '../promises/handle.js';
+import type * as promises from '../promises/index.js';
+import { handleOf } from '../runtime/runtime.js';
 import { ADAPTER } from '../stream/adapted-duplex.js';
 import { ConnectionStream } from './connection-stream.js';
 import { LazyAdapter } from './lazy-adapter.js';
@@ -41,22 +45,55 @@ export interface SocketStream extends Duplex {
  */
 export function socketStream(
   socket: Socket<Address> | TlsSocket<Address>,
+  options?: StreamOptions,
+): Resource<SocketStream>;
+/**
+ * For a socket of `tidepoll/promises` it gives the stream itself. Destroying the stream closes the
+ * socket, and closing the socket destroys a stream that is being read.
+ */
+export function socketStream(
+  socket: promises.Socket<Address> | promises.TlsSocket<Address>,
+  options?: StreamOptions,
+): SocketStream;
+export function socketStream(
+  socket: object,
   options: StreamOptions = {},
-): Resource<SocketStream> {
-  if (!(socket instanceof Socket || isTlsSocket(socket))) {
-    return Resource.eval(refuse('socket', 'a stream socket from tidepoll/net', socket));
-  }
+): Resource<SocketStream> | SocketStream {
+  if (socket instanceof Handle) return streamOfHandle(socket, options);
+  if (!isConnected(socket)) return Resource.eval(refuse('socket', EXPECTED, socket));
   return Resource.make(
-    withFiber(({ runtimeHandle }) => {
-      checkOptions(options, ['allowHalfOpen', 'highWaterMark']);
-      if (socket instanceof Socket)
-        return new StreamOfSocket(runtimeHandle, socket, socket, options);
-      // As with Node's `TLSSocket`, only `end` sends the closing message.
-      const opened = { stream: socket, closeNow: () => socket.transport.closeNow() };
-      return new StreamOfSocket(runtimeHandle, socket.plain, opened, options);
-    }),
+    withFiber(({ runtimeHandle }) => open(runtimeHandle, socket, options)),
     (stream) => IO.delay(() => stream.destroy()).guarantee(socket.close),
   );
+}
+
+const EXPECTED = 'a stream socket from tidepoll/net or tidepoll/promises';
+
+type Connected = Socket<Address> | TlsSocket<Address>;
+
+function streamOfHandle(handle: Handle, options: StreamOptions): SocketStream {
+  const { inner, runtime, closed } = handle;
+  if (!isConnected(inner)) throw invalidArgument('socket', EXPECTED, handle);
+  if (closed) throw tidepollError('CLOSED', 'the socket was closed before socketStream');
+  const stream = open(handleOf(runtime), inner, options);
+  stream[ADAPTER].closesQuietly = true;
+  return stream;
+}
+
+function open(
+  runtimeHandle: RuntimeHandle,
+  socket: Connected,
+  options: StreamOptions,
+): StreamOfSocket {
+  checkOptions(options, ['allowHalfOpen', 'highWaterMark']);
+  if (socket instanceof Socket) return new StreamOfSocket(runtimeHandle, socket, socket, options);
+  // As with Node's `TLSSocket`, only `end` sends the closing message.
+  const opened = { stream: socket, closeNow: () => socket.transport.closeNow() };
+  return new StreamOfSocket(runtimeHandle, socket.plain, opened, options);
+}
+
+function isConnected(socket: unknown): socket is Connected {
+  return socket instanceof Socket || isTlsSocket(socket);
 }
 
 /** The class is loaded only for what is not a plain socket. */
