@@ -40,6 +40,8 @@ export class Forward extends Operation<boolean> {
   private hasSpliced = false;
   /** How many more chunks to splice if all of them are short. */
   private splicesLeft = 0;
+  /** Whether an attempt has found nothing since the last bytes. */
+  private waited = false;
   private draining: IO<void> | undefined = undefined;
 
   constructor(
@@ -79,7 +81,10 @@ export class Forward extends Operation<boolean> {
     this.writing = false;
     if (this.splicesLeft > 0 && this.fillPipe()) return true;
     const bytes = this.chunks.attempt();
-    if (!(bytes instanceof Uint8Array)) return bytes ?? false;
+    if (!(bytes instanceof Uint8Array)) {
+      this.waited = true;
+      return bytes ?? false;
+    }
     this.chunk = new WriteChunk(this.sink.transport, bytes, bytes.length);
     this.took(bytes.length);
     return true;
@@ -87,6 +92,7 @@ export class Forward extends Operation<boolean> {
 
   private took(count: number): void {
     this.count += count;
+    this.waited = false;
     if (count >= SPLICE_FROM && this.maySplice) this.splicesLeft = SHORT_SPLICES;
     else if (this.splicesLeft > 0) this.splicesLeft--;
   }
@@ -115,8 +121,9 @@ export class Forward extends Operation<boolean> {
       return true;
     }
     returnPipe(pipe);
-    // This proves as much as a short read: both stop at urgent data, which has an event of its own.
-    if (count === NATIVE_WOULD_BLOCK) registration.reads.readShort();
+    // Without a wait before it, this proves as much as a short read. After one, the event may have
+    // been for urgent data, which a splice never gets past.
+    if (count === NATIVE_WOULD_BLOCK && !this.waited) registration.reads.readShort();
     else if (isRefusal(count)) this.stopSplicing();
     else if (count < 0) waitOrFail(noted(transport, count), 'read', transport.name);
     return false;
