@@ -141,3 +141,20 @@ test('the load fails when a connection is closed unanswered', async (t) => {
   t.false(ok);
   t.regex(output, /closed before it had answered/);
 });
+
+for (const [title, spoil, complaint] of [
+  ['counts whole files', (file) => file, undefined],
+  ['fails on a wrong byte', (file) => file.fill(7, 100_000, 100_001), /wrong bytes/],
+  ['fails on a short file', (file) => file.subarray(0, 100_000), /closed before/],
+]) {
+  test(`the file load ${title}`, async (t) => {
+    const file = spoil(new Uint8Array(new Uint32Array(2 ** 22).map((_, index) => index).buffer));
+    const server = createServer((socket) => socket.on('error', () => {}).end(file));
+    t.teardown(() => server.close());
+    await once(server.listen(0, '127.0.0.1'), 'listening');
+    const command = [LOAD, 'file', server.address().port, process.pid, 1, 64, 0.02];
+    const { ok, output } = await attempt(command.map(String));
+    t.is(ok, complaint === undefined, output);
+    t.regex(output, complaint ?? /"count":[1-9]/);
+  });
+}
