@@ -58,7 +58,7 @@ for (const workload of ['echo', 'accept', 'latency', 'udp']) {
   });
 }
 
-for (const workload of ['paced', 'lines', 'bulk']) {
+for (const workload of ['paced', 'lines', 'bulk', 'long']) {
   test(`the ${workload} load passes a faithful server, and fails on one flipped bit`, async (t) => {
     const faithful = await load(t, workload, (bytes) => bytes);
     t.true(faithful.ok, faithful.output);

@@ -4,7 +4,7 @@
  * @module tidepoll/net
  */
 
-export type { ByteStream, SendFileOptions } from '../stream/byte-stream.js';
+export type { ByteStream } from '../stream/byte-stream.js';
 export type { LineOptions } from '../text/lines.js';
 export type { Address, AnyAddress, InetAddress, UnixAddress } from './address.js';
 export { adoptDatagramSocket, adoptListener, adoptSocket } from './adopt.js';
