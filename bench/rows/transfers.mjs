@@ -61,7 +61,7 @@ export function transferRows({ defaultSystem }) {
     row(
       'relay-256k',
       'Proxy, 256 KiB',
-      proxying({ workload: 'long', concurrency: 4 }),
+      proxying({ workload: 'long', concurrency: 16 }),
       proxies,
       2,
       'Round trips',
