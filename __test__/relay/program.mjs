@@ -82,11 +82,13 @@ const CASES = {
   async stalled() {
     const before = countPipes();
     const chains = [];
-    for (let n = 0; n < 34; n++) chains.push(await relayed({ sendBufferSize: 4096 }));
+    for (let n = 0; n < 40; n++) chains.push(await relayed({ sendBufferSize: 4096 }));
     chains.forEach(stall);
-    await until(() => countPipes() - before >= 32);
+    let pipes = 0;
+    const most = () => (pipes = Math.max(pipes, countPipes() - before));
+    await until(() => most() >= 32);
     const intact = await arrives(await relayed());
-    const pipes = countPipes() - before;
+    most();
     await Promise.all(chains.map(({ left, right }) => Promise.all([right.reset(), left.reset()])));
     await Promise.all(chains.map(({ ended }) => ended));
     await until(() => countPipes() === before);

@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import test from 'ava';
 import koffi from 'koffi';
-import { IO } from 'tidepoll';
+import { createRuntime, IO } from 'tidepoll';
 import * as net from 'tidepoll/net';
 import { openDevice, relay, spawn } from 'tidepoll/promises';
 import { testOnAnySystem } from '../driver/support.mjs';
@@ -180,6 +180,16 @@ testOnEachSystem('a relay runs under runSync', (t, runtime) => {
   });
   const [counts, received] = runtime.runSync(program);
   t.deepEqual(counts, [LONG.length, 0]);
+  t.true(received.equals(LONG));
+});
+
+testOnEachSystem('the streams may belong to different runtimes', async (t, runtime) => {
+  const other = createRuntime();
+  t.teardown(() => other.shutdown());
+  const { client: left, server: a } = await pair(runtime);
+  const { client: b, server: right } = await pair(other);
+  const echoing = echo(right).then(() => right.end());
+  const [received] = await Promise.all([readAll(left), relay(a, b), sendAll(left, LONG), echoing]);
   t.true(received.equals(LONG));
 });
 
