@@ -23,6 +23,7 @@ export type { Listener } from './listener.js';
 export { openRawSocket } from './open-raw-socket.js';
 export type { BindOptions, SocketOptions } from './options.js';
 export type { RawSocket, RawSocketOptions } from './raw-socket.js';
+export { relay } from './relay.js';
 export type { InetLocation } from './resolve.js';
 export type { ServeContext, ServeOptions } from './serve.js';
 export type { Socket } from './socket.js';
