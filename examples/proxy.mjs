@@ -23,6 +23,6 @@ const proxy = (client) =>
 runMain(
   listen({ host, port }).use((listener) => {
     console.log(`listening on port ${listener.address.port}`);
-    return listener.serve(proxy, { gracePeriod: 10_000 });
+    return listener.serve(proxy, { gracePeriod: 10_000, closeListener: true });
   }),
 );
