@@ -61,7 +61,8 @@ function resultOf(t, call) {
 const check = (...parts) => fc.assert(fc.property(...parts), { seed: 1, numRuns: 300 });
 
 test('what is not a descriptor is refused', (t) => {
-  check(notADescriptor, fc.constantFrom('fdRead', 'fdWrite', 'fdClose'), (fd, name) => {
+  const names = fc.constantFrom('fdRead', 'fdWrite', 'fdClose', 'fdDuplicate');
+  check(notADescriptor, names, (fd, name) => {
     t.is(
       resultOf(t, () => addon[name](fd, new Uint8Array(1))),
       undefined,

@@ -1,9 +1,9 @@
 import * as net from 'node:net';
+import { native } from '../../native.js';
 import { NODE_TAKES_DESCRIPTORS } from '../../net/handover.js';
 import { descriptorOf } from '../../node-internals.js';
 import { admit, type Host, isFull } from './admission.js';
 import { socketOn } from './core.js';
-import { Duplicator } from './duplicator.js';
 
 /**
  * Accepts for a server in a `cluster` worker. A server of Node's shares the port under either
@@ -12,7 +12,6 @@ import { Duplicator } from './duplicator.js';
  */
 export class ClusterAcceptor {
   private readonly shared: net.Server;
-  private readonly duplicator = new Duplicator();
 
   constructor(private readonly host: Host) {
     const { server } = host;
@@ -47,14 +46,13 @@ export class ClusterAcceptor {
   close(): void {
     this.shared.removeAllListeners('listening');
     net.Server.prototype.close.call(this.shared);
-    this.duplicator.close();
   }
 
   private take(theirs: net.Socket): void {
     const fd = NODE_TAKES_DESCRIPTORS ? descriptorOf(theirs) : undefined;
     // libuv gives up a descriptor only by closing it.
-    const copy = fd === undefined ? fd : this.duplicator.duplicate(fd);
-    const socket = copy === undefined ? copy : socketOn(copy);
+    const copy = fd === undefined ? -1 : native().fdDuplicate(fd);
+    const socket = copy < 0 ? undefined : socketOn(copy);
     if (socket === undefined) this.emitAsItIs(theirs);
     else {
       theirs.destroy();

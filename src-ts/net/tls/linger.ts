@@ -21,13 +21,8 @@ export function duplicateForCloser(own: SocketDescriptor): SocketDescriptor | un
   return number === undefined ? undefined : own.withNumber(number);
 }
 
-/** Neither Node nor the addon has `dup`, but a descriptor that is passed over a socket arrives as one. */
+/** Gives nothing if descriptors have run out. */
 function duplicate(descriptor: number): number | undefined {
-  const ends = new Float64Array(2);
-  if (native().fdSocketPair(ends) < 0) return undefined;
-  const byte = new Uint8Array(1);
-  native().socketSendDescriptors(ends[0] as number, byte, Float64Array.of(descriptor));
-  const message = native().socketReceiveDescriptors(ends[1] as number, byte, 1);
-  for (const end of ends) native().fdClose(end);
-  return typeof message === 'number' ? undefined : message.descriptors[0];
+  const number = native().fdDuplicate(descriptor);
+  return number < 0 ? undefined : number;
 }

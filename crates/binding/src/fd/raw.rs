@@ -35,6 +35,13 @@ pub fn fd_close(fd: f64) -> Result<i32> {
     Ok(errno::status(fd::close(unsafe { owned_descriptor(fd) }?)))
 }
 
+/// Gives a second descriptor for the same file, which children do not inherit.
+#[napi(catch_unwind)]
+pub fn fd_duplicate(fd: f64) -> Result<f64> {
+    let duplicate = descriptor(&fd)?.try_clone_to_owned();
+    Ok(errno::number(duplicate.map(hand_over)))
+}
+
 /// Makes a descriptor non-blocking.
 #[napi(catch_unwind)]
 pub fn fd_set_non_blocking(fd: f64) -> Result<i32> {
