@@ -25,7 +25,9 @@ export async function measure(row, settings) {
     try {
       await action();
     } catch (error) {
-      Object.assign(entry, { problem: error.message, failed: true });
+      // Another checkout may lack what a program imports, which is no failure of this one.
+      const failed = entry.contestant.otherOf === undefined;
+      Object.assign(entry, { problem: error.message, failed });
     }
   };
   const take = async (entry, seconds) => {
