@@ -141,6 +141,7 @@ mod sys {
     const ETIMEDOUT: i32 = -4039;
     const ENOPROTOOPT: i32 = -4035;
     const EHOSTDOWN: i32 = -4031;
+    const EFTYPE: i32 = -4028;
     const ESOCKTNOSUPPORT: i32 = -4025;
 
     #[inline]
@@ -198,6 +199,11 @@ mod sys {
             win::ERROR_FILE_NOT_FOUND | win::ERROR_INVALID_NAME | win::ERROR_PATH_NOT_FOUND => {
                 ENOENT
             }
+            // How a start fails, as `uv_translate_sys_error` in libuv's src/win/error.c has it.
+            win::ERROR_BAD_EXE_FORMAT => EFTYPE,
+            win::ERROR_CANT_ACCESS_FILE | win::ERROR_ELEVATION_REQUIRED => EACCES,
+            win::ERROR_DIRECTORY => ENOENT,
+            win::ERROR_FILENAME_EXCED_RANGE => ENAMETOOLONG,
             win::ERROR_GEN_FAILURE | win::ERROR_IO_DEVICE => EIO,
             win::ERROR_HOST_UNREACHABLE => EHOSTUNREACH,
             win::ERROR_INSUFFICIENT_BUFFER | win::ERROR_INVALID_PARAMETER => EINVAL,
