@@ -71,7 +71,10 @@ impl Kind {
     pub fn settle_write(self, fd: BorrowedFd, result: io::Result<usize>) -> io::Result<usize> {
         let Err(error) = &result else { return result };
         // A full pty whose other side has closed goes on saying that the write would block.
-        let abandoned = self == Self::Terminal
+        // On macOS it fails with `EIO`, and `hung_up` would mistake a master's unread output for
+        // a hang-up (`ptcwrite` and `ptcselect` in XNU's tty_dev.c).
+        let abandoned = !cfg!(target_vendor = "apple")
+            && self == Self::Terminal
             && error.kind() == io::ErrorKind::WouldBlock
             && ready::hung_up(fd)?;
         match abandoned {
