@@ -19,6 +19,16 @@ pub struct FdStream {
     refuses: [bool; 2],
 }
 
+#[cfg(target_os = "linux")]
+impl FdStream {
+    /// Leaves it to JavaScript to close the descriptor, after the last use of the stream.
+    pub fn disown(&mut self) {
+        // SAFETY: JavaScript vouches for the descriptor in each later call, as after `borrow`.
+        let fd = self.stream.as_mut().and_then(|it| unsafe { it.disown() });
+        fd.map(hand_over);
+    }
+}
+
 impl From<Stream> for FdStream {
     fn from(stream: Stream) -> Self {
         Self {

@@ -144,6 +144,16 @@ impl Stream {
         carries_bytes && !self.keeps_bounds && !self.has_waker
     }
 
+    /// Gives up the descriptor, and goes on using it. A stream that shares it with a thread keeps it.
+    ///
+    /// # Safety
+    ///
+    /// As for [`Self::borrow`].
+    pub unsafe fn disown(&mut self) -> Option<OwnedFd> {
+        let is_sole = |fd: &mut Arc<OwnedFd>| !self.has_waker && Arc::strong_count(fd) == 1;
+        self.owned.take_if(is_sole).and_then(Arc::into_inner)
+    }
+
     /// Whether each write is one message, and no read gives bytes of two.
     pub fn keeps_bounds(&self) -> bool {
         self.keeps_bounds
