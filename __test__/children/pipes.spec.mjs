@@ -85,7 +85,7 @@ scenario('bad arguments are refused by name', function* (t) {
     [['sh', ['-c', 7]], /^args\[1\]/],
     [['sh', [], { shell: true }], /"shell"/],
     [['sh', [], { env: { 'A=B': 'c' } }], /a name in env/],
-    [['sh', [], { env: { PORT: 80 } }], /^env\.PORT/],
+    [['sh', [], { env: { PORT: [80] } }], /^env\.PORT/],
     [['sh', [], { pty: true }], /^pty must be an object/],
     [['sh', [], { pty: { cols: 80 } }], /columns, rows/],
     [['sh', [], { pty: { rows: 0 } }], /^rows/],

@@ -52,6 +52,8 @@ scenario(
     const child = yield* js(script, PTY);
     yield* readUntil(child.terminal, 'ready');
     yield* child.terminal.write('\x03');
+    // On macOS the exit waits until the echo has been read (`proc_exit` in XNU's kern_exit.c).
+    yield* readText(child.terminal);
     t.deepEqual(yield* child.exit, { code: 9, signal: null });
   },
   { skip: isWine && 'Wine takes it for the end of the input, and sends no signal' },

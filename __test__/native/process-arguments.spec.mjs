@@ -15,7 +15,9 @@ test('spawn refuses a command that it cannot pass on', (t) => {
     { env: ['A=\0'] },
     { cwd: '\0' },
     { routes: [0, 0] },
-    { routes: [0, 0, 3] },
+    { routes: [0, 3, 0] },
+    { routes: [0, 0, 4] },
+    ...BAD_NUMBERS.flatMap((id) => [{ uid: id }, { gid: id }]),
     { terminal: [80] },
     ...BAD_NUMBERS.map((rows) => ({ terminal: [80, rows] })),
   ];
@@ -28,19 +30,18 @@ test('spawn refuses a command that it cannot pass on', (t) => {
 test('a child that was not started has no process to act on, and checks its numbers', (t) => {
   const child = new addon.ChildProcess();
   t.true(child.spawn(COMMAND) < 0);
-  for (const status of [
-    child.waitDescriptor(),
-    child.reap(),
-    child.signal(0, true),
-    child.resize(1, 1),
-  ]) {
+  for (const status of [child.takeWaitDescriptor(), child.reap(), child.signal(0, true)]) {
     t.true(status < 0);
   }
+  t.false(child.groupRuns());
   t.is(child.takeStream(1), null);
   for (const number of BAD_NUMBERS) {
     t.throws(() => child.signal(number, false), INVALID);
     t.throws(() => child.takeStream(number), INVALID);
-    t.throws(() => child.resize(number, 1), INVALID);
+    t.throws(
+      () => (child.resize ? child.resize([number, 1]) : addon.ptyOpen([number, 1], {})),
+      INVALID,
+    );
   }
   child.close();
 });

@@ -1,13 +1,15 @@
 import type { RunOptions } from '../effect/promise.js';
 import type { Child as Core, Piped, WithPty } from '../os/children/child.js';
-import type { SpawnOptions, TerminalSize } from '../os/children/command.js';
+import type { PtyOptions, PtySize, SpawnOptions } from '../os/children/command.js';
 import type { ChildExit } from '../os/children/process.js';
+import { type Pty as CorePty, ptyPair } from '../os/children/pty-pair.js';
 import { start } from '../os/children/start.js';
-import type * as effects from '../os/children/streams.js';
+import type { ChildStream } from '../os/children/streams.js';
+import type { Terminal as CoreTerminal, ForegroundProcess } from '../os/children/terminal.js';
 import { Handle, type Opened, type OpenOptions, open } from './handle.js';
 import { ByteStream } from './stream.js';
 
-/** A child's standard input, which has to be closed for the child to read its end. */
+/** A child's standard input or a terminal's slave, which is closed so that its reader gets the end. */
 class Input extends ByteStream {
   override async end(options?: RunOptions): Promise<void> {
     if (this.closed) return;
@@ -16,22 +18,74 @@ class Input extends ByteStream {
   }
 }
 
-/** A child's terminal, from the outside: it reads what the child prints, and writes its keystrokes. */
+/** A terminal, from the outside: it reads what its programs print, and writes their keystrokes. */
 export class Terminal extends ByteStream {
   /** @internal */
-  declare readonly inner: effects.Terminal;
+  declare readonly inner: CoreTerminal;
+
+  /** Unix: the path by which programs open it, such as `/dev/pts/3`. */
+  get name(): string | undefined {
+    return this.inner.name;
+  }
+
+  /** Unix: the master's descriptor, until the terminal is closed. Do not close it yourself. */
+  get fd(): number | undefined {
+    return this.inner.fd;
+  }
 
   /** The size that it was last given here. */
-  get size(): TerminalSize {
+  get size(): PtySize {
     return this.inner.size;
   }
 
   /** Changes the size, of which the child is told by `SIGWINCH`. It is no error if that has exited. */
-  resize(size: TerminalSize): Promise<void>;
+  resize(size: PtySize): Promise<void>;
   resize(columns: number, rows: number): Promise<void>;
-  resize(first: TerminalSize | number, rows?: number): Promise<void> {
+  resize(first: PtySize | number, rows?: number): Promise<void> {
     return this.run(this.inner.resize(first as number, rows as number));
   }
+
+  /** The job in the foreground. It is `undefined` if there is none, and always on Windows. */
+  foregroundProcess(): Promise<ForegroundProcess | undefined> {
+    return this.run(this.inner.foregroundProcess);
+  }
+
+  /** Unix: says whether the terminal shows what is typed. */
+  setEcho(echo: boolean): Promise<void> {
+    return this.run(this.inner.setEcho(echo));
+  }
+
+  /**
+   * Unix: with true, bytes pass unchanged both ways, with no echo, line editing or Ctrl-C. False
+   * turns all of those on.
+   */
+  setRawMode(raw: boolean): Promise<void> {
+    return this.run(this.inner.setRawMode(raw));
+  }
+}
+
+/** Both sides of a terminal that `openPty` has made. `close` closes both. */
+export class Pty extends Handle {
+  /** The outside, where a terminal emulator would be. */
+  readonly master: Terminal;
+  /**
+   * The inside, where a program would be. Others can open it by `master.name`. The master's stream
+   * ends when all of them, and this one, are closed.
+   */
+  readonly slave: ByteStream;
+
+  /** @internal */
+  constructor(...opened: Opened<CorePty>) {
+    super(...opened);
+    const [{ master, slave }, runtime] = opened;
+    this.master = new Terminal(master, runtime, master.close);
+    this.slave = new Input(slave, runtime, slave.close);
+  }
+}
+
+/** Unix: makes a terminal without a child. */
+export function openPty(options: PtyOptions & OpenOptions = {}): Promise<Pty> {
+  return open(options, ptyPair, (...opened) => new Pty(...opened));
 }
 
 /**
@@ -57,7 +111,7 @@ export class Child<O extends SpawnOptions = SpawnOptions> extends Handle {
   constructor(...opened: Opened<Core>) {
     super(...opened);
     const [{ pid, stdin, stdout, stderr, terminal }, runtime] = opened;
-    const wrap = (Class: typeof ByteStream, stream: effects.ChildStream | undefined): unknown =>
+    const wrap = (Class: typeof ByteStream, stream: ChildStream | undefined): unknown =>
       stream && new Class(stream, runtime, stream.close);
     this.pid = pid;
     this.stdin = wrap(Input, stdin) as this['stdin'];
@@ -74,7 +128,10 @@ export class Child<O extends SpawnOptions = SpawnOptions> extends Handle {
     return this.run(this.inner.exit, options);
   }
 
-  /** Sends a signal, by default `SIGTERM`, unless the child has exited. On Windows every signal kills it. */
+  /**
+   * Sends a signal, by default `SIGTERM`, unless the child has exited. With `group` it goes to all
+   * that is left of the group. On Windows every signal kills.
+   */
   kill(signal?: NodeJS.Signals): Promise<void> {
     return this.run(this.inner.kill(signal));
   }

@@ -6,6 +6,8 @@ pub mod fd;
 mod plain;
 pub mod probe;
 pub mod process;
+#[cfg(unix)]
+pub mod pty;
 pub mod selector;
 pub mod socket;
 pub mod uring;

@@ -5,10 +5,10 @@ use std::io;
 use napi::Result;
 use napi_derive::napi;
 use tidepoll_sys::fd::Stream;
-use tidepoll_sys::process::{Child, Command, Exit, Route, Size, StdioConfig};
-use tidepoll_sys::{AsDescriptor, errno};
+use tidepoll_sys::process::{Child, Command, Exit, Modes, Route, Size, StdioConfig};
+use tidepoll_sys::{OwnedDescriptor, errno};
 
-use crate::args::{integer, invalid};
+use crate::args::{hand_over, integer, invalid};
 use crate::fd::stream::FdStream;
 
 /// Added to a signal's number, to tell it from an exit code, which on Windows has 32 bits.
@@ -25,10 +25,46 @@ pub struct ProcessCommand {
     pub env: Vec<String>,
     /// The working directory.
     pub cwd: Option<String>,
-    /// For each standard stream, 0 for a pipe, 1 to inherit it and 2 for the null device.
+    /// For each standard stream, 0 for a pipe, 1 to inherit it and 2 for the null device. For the
+    /// last, 3 leads to the second.
     pub routes: Vec<f64>,
-    /// The columns and the rows of a terminal, which then stands in for the routes.
+    /// The columns and the rows of a terminal, which then stands in for the routes. Its width and
+    /// height in pixels may follow.
     pub terminal: Option<Vec<f64>>,
+    /// That terminal's modes.
+    pub modes: Option<TerminalModes>,
+    /// Whether it and its descendants are ended as one.
+    pub group: Option<bool>,
+    /// The user to run as.
+    pub uid: Option<f64>,
+    /// The group to run as.
+    pub gid: Option<f64>,
+    /// Whether the arguments join the command line without quoting.
+    pub verbatim: Option<bool>,
+}
+
+/// Changes to the modes of a Unix terminal.
+#[napi(object, object_to_js = false)]
+pub struct TerminalModes {
+    /// Whether bytes pass unchanged.
+    pub raw: Option<bool>,
+    /// Whether input is shown.
+    pub echo: Option<bool>,
+    /// Whether a backspace takes off a whole UTF-8 character.
+    pub utf8: Option<bool>,
+    /// Whether it has the flags that the BSDs set at first, and Linux does not.
+    pub bsd_defaults: Option<bool>,
+}
+
+impl From<TerminalModes> for Modes {
+    fn from(given: TerminalModes) -> Self {
+        Self {
+            raw: given.raw,
+            echo: given.echo,
+            utf8: given.utf8,
+            bsd_defaults: given.bsd_defaults,
+        }
+    }
 }
 
 /// A child process. If it still runs when this is closed or collected, it is killed.
@@ -36,6 +72,7 @@ pub struct ProcessCommand {
 #[derive(Default)]
 pub struct ChildProcess {
     child: Option<Child>,
+    exit: Option<OwnedDescriptor>,
     streams: [Option<Stream>; 3],
 }
 
@@ -55,16 +92,19 @@ impl ChildProcess {
     }
 
     /// Hands over this side of standard stream 0, 1 or 2. A terminal is 1, and on Windows also 0.
+    ///
+    /// On Linux the caller has to close the stream's descriptor too. So a selector can own that,
+    /// and needs no duplicate.
     #[napi(catch_unwind)]
     pub fn take_stream(&mut self, number: f64) -> Result<Option<FdStream>> {
         let stream = self.streams[integer("the stream", number, 2)?].take();
-        Ok(stream.map(FdStream::from))
+        Ok(stream.map(given_stream))
     }
 
-    /// The descriptor that becomes readable when the process has ended.
+    /// Hands over the descriptor that becomes readable when the process has ended.
     #[napi(catch_unwind)]
-    pub fn wait_descriptor(&mut self) -> f64 {
-        self.call(|child| Ok(child.wait_descriptor().as_raw() as f64))
+    pub fn take_wait_descriptor(&mut self) -> f64 {
+        (self.exit.take()).map_or(errno::EBADF.into(), |exit| hand_over(exit) as f64)
     }
 
     /// The exit code, or 2 ** 32 plus the signal, or "would block". It tells only once.
@@ -78,6 +118,12 @@ impl ChildProcess {
         })
     }
 
+    /// Whether a member of its group still runs. It is asked once `reap` has told.
+    #[napi(catch_unwind)]
+    pub fn group_runs(&mut self) -> bool {
+        self.child.as_mut().is_some_and(Child::group_runs)
+    }
+
     /// Sends a signal. With `group`, a child on a terminal shares it with its process group.
     #[napi(catch_unwind)]
     pub fn signal(&mut self, signal: f64, group: bool) -> Result<f64> {
@@ -85,23 +131,17 @@ impl ChildProcess {
         Ok(self.call(|child| child.signal(signal, group).map(|()| 0.0)))
     }
 
-    /// Gives the terminal a new size.
-    #[napi(catch_unwind)]
-    pub fn resize(&mut self, columns: f64, rows: f64) -> Result<f64> {
-        let size = size(&[columns, rows])?;
-        Ok(self.call(|child| child.resize(size).map(|()| 0.0)))
-    }
-
-    /// Frees the descriptor to wait on, and the streams that were not taken.
+    /// Frees what was not taken.
     #[napi(catch_unwind)]
     pub fn close(&mut self) {
         *self = Self::default();
     }
 
     fn start(&mut self, command: &Command) -> io::Result<usize> {
-        let (child, ends) = Child::spawn(command)?;
+        let (child, exit, ends) = Child::spawn(command)?;
         let [input, output, error] = ends.map(|end| end.map(Stream::private).transpose());
         self.streams = [input?, output?, error?];
+        self.exit = Some(exit);
         Ok(self.child.insert(child).id() as usize)
     }
 
@@ -110,6 +150,17 @@ impl ChildProcess {
             Some(child) => call(child).unwrap_or_else(|error| errno::code(&error).into()),
             None => errno::EBADF.into(),
         }
+    }
+}
+
+#[cfg(windows)]
+#[napi]
+impl ChildProcess {
+    /// Gives the pseudoconsole a new size.
+    #[napi(catch_unwind)]
+    pub fn resize(&mut self, numbers: Vec<f64>) -> Result<f64> {
+        let size = size(&numbers)?;
+        Ok(self.call(|child| child.resize(size).map(|()| 0.0)))
     }
 }
 
@@ -122,9 +173,12 @@ impl TryFrom<ProcessCommand> for Command {
             return Err(invalid("a command must be free of NUL"));
         }
         let stdio_config = match (&given.terminal, given.routes.as_slice()) {
-            (Some(terminal), _) => StdioConfig::Terminal(size(terminal)?),
+            (Some(terminal), _) => {
+                let modes = given.modes.map(Modes::from).unwrap_or_default();
+                StdioConfig::Terminal(size(terminal)?, modes)
+            }
             (None, &[input, output, error]) => {
-                StdioConfig::Separate([route(input)?, route(output)?, route(error)?])
+                StdioConfig::Separate([route(input, 2)?, route(output, 2)?, route(error, 3)?])
             }
             (None, _) => return Err(invalid("there must be three routes")),
         };
@@ -137,20 +191,50 @@ impl TryFrom<ProcessCommand> for Command {
             arguments: given.args,
             directory: given.cwd,
             stdio_config,
+            group: given.group == Some(true),
+            uid: given.uid.map(|uid| id("the uid", uid)).transpose()?,
+            gid: given.gid.map(|gid| id("the gid", gid)).transpose()?,
+            verbatim: given.verbatim == Some(true),
         })
     }
 }
 
-fn route(number: f64) -> Result<Route> {
-    Ok([Route::Pipe, Route::Inherit, Route::Ignore][integer("a route", number, 2)?])
+fn route(number: f64, last: usize) -> Result<Route> {
+    let routes = [Route::Pipe, Route::Inherit, Route::Ignore, Route::Output];
+    Ok(routes[integer("a route", number, last)?])
 }
 
-fn size(numbers: &[f64]) -> Result<Size> {
-    let &[columns, rows] = numbers else {
-        return Err(invalid("a size must be columns and rows"));
+/// The highest number means "no change" to some calls.
+fn id(name: &str, number: f64) -> Result<u32> {
+    Ok(integer(name, number, u32::MAX as usize - 1)? as u32)
+}
+
+/// The size that columns and rows, and then perhaps a width and a height in pixels, stand for.
+pub fn size(numbers: &[f64]) -> Result<Size> {
+    let [columns, rows, width, height] = match *numbers {
+        [columns, rows] => [columns, rows, 0.0, 0.0],
+        [columns, rows, width, height] => [columns, rows, width, height],
+        _ => return Err(invalid("a size must be two or four numbers")),
     };
+    let side = |name, number| integer(name, number, u16::MAX.into()).map(|side| side as u16);
     Ok(Size {
-        columns: integer("the columns", columns, u16::MAX.into())? as u16,
-        rows: integer("the rows", rows, u16::MAX.into())? as u16,
+        columns: side("the columns", columns)?,
+        rows: side("the rows", rows)?,
+        pixel_width: side("the width", width)?,
+        pixel_height: side("the height", height)?,
     })
+}
+
+/// `stream` as `take_stream` hands it over.
+#[cfg(target_os = "linux")]
+pub fn given_stream(stream: Stream) -> FdStream {
+    let mut given = FdStream::from(stream);
+    given.disown();
+    given
+}
+
+/// `stream` as `take_stream` hands it over.
+#[cfg(not(target_os = "linux"))]
+pub fn given_stream(stream: Stream) -> FdStream {
+    stream.into()
 }

@@ -2,7 +2,8 @@ import { inspectAs } from '../../effect/inspect.js';
 import { IO } from '../../effect/io.js';
 import { type SpawnOptions, signalNumber } from './command.js';
 import type { ChildExit, Process } from './process.js';
-import type { ChildStream, Terminal } from './streams.js';
+import type { ChildStream } from './streams.js';
+import type { Terminal } from './terminal.js';
 
 /** The type of option `K` in `O`, which is `undefined` if it is left out. */
 type Given<O, K> = K extends keyof O ? O[K] : undefined;
@@ -56,7 +57,10 @@ export class Child<O extends SpawnOptions = SpawnOptions> {
     inspectAs(this, 'Child', ({ pid }) => ({ command, pid, ...process.outcome }));
   }
 
-  /** Sends a signal, unless the child has exited. On Windows every signal kills it. */
+  /**
+   * Sends a signal, unless the child has exited. With `group` it goes to all that is left of the
+   * group. On Windows every signal kills.
+   */
   kill(signal: NodeJS.Signals = 'SIGTERM'): IO<void> {
     return IO.delay(() => this.process.signal(signalNumber('signal', signal), false));
   }

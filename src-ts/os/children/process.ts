@@ -1,9 +1,13 @@
 import { constants } from 'node:os';
 import { IO } from '../../effect/io.js';
+import type { RuntimeHandle } from '../../effect/scheduler.js';
 import { systemError } from '../../errors.js';
+import type { Completion } from '../../io/completion.js';
+import { openRegistrationNow } from '../../io/open-registration.js';
 import { operationOf, type Unfinished, WAIT } from '../../io/operation.js';
 import type { Registration } from '../../io/registration.js';
 import { NATIVE_WOULD_BLOCK } from '../../native.js';
+import { close } from '../descriptors.js';
 import type { NativeProcess } from './command.js';
 
 /** How a child ended. As in `node:child_process`, one of the two is `null`. */
@@ -17,6 +21,9 @@ export interface ChildExit {
 /** What the addon adds to a signal's number, to tell it from a code. */
 const BY_SIGNAL = 2 ** 32;
 
+/** The most milliseconds between two looks at a group whose leader has ended. */
+const MAX_GROUP_PAUSE = 50;
+
 /**
  * A process that was started, and the wait for its end.
  *
@@ -25,15 +32,36 @@ const BY_SIGNAL = 2 ** 32;
 export class Process {
   /** What the addon has told, which it does only once. */
   private status: number | undefined = undefined;
+  private readonly fd: number;
+  private readonly waker: Registration;
+  private released = false;
 
   constructor(
+    runtimeHandle: RuntimeHandle,
     private readonly native: NativeProcess,
     readonly pid: number,
-    private readonly waker: Registration,
-  ) {}
+  ) {
+    this.fd = native.takeWaitDescriptor();
+    try {
+      this.waker = openRegistrationNow(runtimeHandle, this.fd, 'receiver');
+    } catch (error) {
+      close(this.fd);
+      throw error;
+    }
+  }
+
+  /** Whether it runs, or with `group` any member of that. */
+  get anyRuns(): boolean {
+    return this.running || this.native.groupRuns();
+  }
 
   get running(): boolean {
     return this.status === undefined;
+  }
+
+  /** The number of the signal that ended it, or else 0. */
+  get endingSignal(): number {
+    return Math.max((this.status ?? 0) - BY_SIGNAL, 0);
   }
 
   /** How it ended, once that is known. */
@@ -41,7 +69,7 @@ export class Process {
     const { status } = this;
     if (status === undefined || status < 0) return undefined;
     if (status < BY_SIGNAL) return { code: status, signal: null };
-    const number = status - BY_SIGNAL;
+    const number = this.endingSignal;
     const [name] = Object.entries(constants.signals).find(([, each]) => each === number) ?? [];
     return { code: null, signal: (name ?? `SIG${number}`) as NodeJS.Signals };
   }
@@ -55,10 +83,37 @@ export class Process {
     return IO.defer(() => (this.running ? waiting : known));
   }
 
-  /** With `group`, a child on a terminal shares the signal with its process group. */
-  signal(signal: number, group: boolean): void {
-    const status = this.running ? this.native.signal(signal, group) : 0;
+  /** As `exit`, for a callback. */
+  awaitExit(completion: Completion<ChildExit>): void {
+    this.waker.reads.submit(
+      operationOf(() => this.reap()),
+      completion,
+    );
+  }
+
+  /** Waits until nothing runs. Unix has no event for the end of a process group, so it is polled. */
+  get allEnded(): IO<void> {
+    const poll = (looks: number): IO<void> =>
+      IO.defer(() => {
+        if (!this.anyRuns) return IO.unit;
+        return IO.sleep(Math.min(2 ** looks, MAX_GROUP_PAUSE)).flatMap(() => poll(looks + 1));
+      });
+    return this.exit.attempt.flatMap(() => poll(0));
+  }
+
+  /** With `toGroup`, a child on a terminal shares the signal with its process group. */
+  signal(signal: number, toGroup: boolean): void {
+    const status = this.released ? 0 : this.native.signal(signal, toGroup);
     if (status < 0) throw systemError(status, 'kill', `process ${this.pid}`);
+  }
+
+  /** Kills what still runs, and frees the descriptor. The effect only waits for that. */
+  release(): IO<void> {
+    this.released = true;
+    this.native.close();
+    return this.waker.release(() => {
+      if (!this.waker.closedByShutdown) close(this.fd);
+    });
   }
 
   private reap(): ChildExit | Unfinished {

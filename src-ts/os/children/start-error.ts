@@ -16,7 +16,8 @@ export function startError(status: number, { native: { program, cwd }, size }: C
     return tidepollError('UNAVAILABLE', 'pty needs Windows 10 version 1809 or later; use pipes');
   }
   if (error.code === 'EINVAL' && /\.(bat|cmd)\W*$/i.test(program)) {
-    error.message += '; a batch file runs only in a shell, so start cmd.exe yourself';
+    error.message +=
+      '; a batch file runs only in a shell, so quote its arguments for cmd.exe and set windowsVerbatimArguments';
   }
   return error;
 }
@@ -25,7 +26,7 @@ function directoryError(path: string): SystemError | undefined {
   let status: number;
   try {
     // The dot fails on a file, and on a directory that may not be entered.
-    statSync(path && `${path}/.`);
+    statSync(`${path}/.`);
     return undefined;
   } catch (error) {
     status = (error as SystemError).errno;

@@ -12,7 +12,7 @@ use std::fs::File;
 
 pub use sys::Child;
 #[cfg(unix)]
-pub use sys::at_exit;
+pub use sys::{at_exit, pty};
 
 /// What to run.
 pub struct Command {
@@ -26,6 +26,14 @@ pub struct Command {
     pub directory: Option<String>,
     /// What its standard streams are.
     pub stdio_config: StdioConfig,
+    /// Whether it and its descendants are ended as one: a process group, or on Windows a job.
+    pub group: bool,
+    /// The user to run as, on Unix.
+    pub uid: Option<u32>,
+    /// The group to run as, on Unix.
+    pub gid: Option<u32>,
+    /// Whether the arguments join the command line without quoting, on Windows.
+    pub verbatim: bool,
 }
 
 /// What a child's standard streams are.
@@ -34,7 +42,7 @@ pub enum StdioConfig {
     /// Input, output and error, each by itself.
     Separate([Route; 3]),
     /// A new terminal, which is also its controlling one.
-    Terminal(Size),
+    Terminal(Size, Modes),
 }
 
 /// Where one standard stream leads.
@@ -46,15 +54,34 @@ pub enum Route {
     Inherit,
     /// To the null device.
     Ignore,
+    /// To where its standard output does. Only for standard error.
+    Output,
 }
 
-/// The size of a terminal, in characters.
+/// The size of a terminal.
 #[derive(Clone, Copy)]
 pub struct Size {
-    /// The width.
+    /// The width in characters.
     pub columns: u16,
-    /// The height.
+    /// The height in characters.
     pub rows: u16,
+    /// The width in pixels, or 0 if that is unknown.
+    pub pixel_width: u16,
+    /// The height in pixels, or 0 if that is unknown.
+    pub pixel_height: u16,
+}
+
+/// Changes to the modes of a Unix terminal. `None` leaves one as it is.
+#[derive(Clone, Copy, Default)]
+pub struct Modes {
+    /// Whether bytes pass unchanged, without line editing, signals or echo.
+    pub raw: Option<bool>,
+    /// Whether input is shown. This is applied after `raw`.
+    pub echo: Option<bool>,
+    /// Whether a backspace in line mode takes off a whole UTF-8 character, and not one byte.
+    pub utf8: Option<bool>,
+    /// Whether `IXANY`, `IMAXBEL`, `BRKINT` and `HUPCL` are set, as the BSDs have them at first.
+    pub bsd_defaults: Option<bool>,
 }
 
 /// This process's ends of a child's input, output and error.

@@ -2,31 +2,36 @@
 
 mod exit;
 mod pre_exec;
-mod pty;
+mod process_table;
+pub mod pty;
 
 use std::fs::File;
-use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
-use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::os::fd::{AsRawFd, OwnedFd};
+use std::os::unix::fs::fchown;
+use std::os::unix::process::CommandExt;
 use std::process::{self, Stdio};
-use std::{io, thread};
+use std::{io, iter, thread};
 
-use super::{Command, Ends, Exit, Route, Size, StdioConfig};
+use super::{Command, Ends, Exit, Route, StdioConfig};
 use crate::errno::check;
 
 /// A process that was started here. Dropping it kills and reaps one that still runs.
 pub struct Child {
     pid: libc::pid_t,
-    /// `None` once it is reaped, when its number may be another's.
-    running: Option<process::Child>,
-    exit: Option<OwnedFd>,
+    /// Once this is set, its number may be another process's.
+    reaped: bool,
+    /// Whether it was started with `group`, and that may still have members.
+    has_group: bool,
     /// The child's side of its terminal. While it is open the terminal does not end, so a child
     /// that has closed its standard streams can still prompt through `/dev/tty`.
     terminal: Option<File>,
 }
 
 impl Child {
-    /// Starts `command`. It fails if the program could not be executed.
-    pub fn spawn(command: &Command) -> io::Result<(Self, Ends)> {
+    /// Starts `command`. It fails if the program could not be executed. The descriptor becomes
+    /// readable, and stays so, when the process has ended.
+    pub fn spawn(command: &Command) -> io::Result<(Self, OwnedFd, Ends)> {
+        let _placeholders = fill_standard_streams();
         let mut launch = process::Command::new(&command.program);
         launch.args(&command.arguments).env_clear();
         launch.envs(command.environment.iter().cloned());
@@ -37,33 +42,40 @@ impl Child {
             StdioConfig::Separate(routes) => {
                 let [input, output, error] = routes.map(stdio);
                 launch.stdin(input).stdout(output).stderr(error);
+                if command.group {
+                    launch.process_group(0);
+                }
                 (None, None)
             }
-            StdioConfig::Terminal(size) => {
-                let (master, slave) = pty::open(size)?;
+            StdioConfig::Terminal(size, modes) => {
+                let (master, slave) = pty::open(size, modes)?;
+                if command.uid.is_some() {
+                    // So that the child can open it by name. Most programs never do.
+                    _ = fchown(&slave, command.uid, None);
+                }
                 launch.stdin(slave.try_clone()?);
                 launch.stdout(slave.try_clone()?).stderr(slave.try_clone()?);
                 (Some(master), Some(slave))
             }
         };
         // SAFETY: the hook makes only calls that are allowed between `fork` and `exec`.
-        unsafe { launch.pre_exec(pre_exec::hook(command.stdio_config)) };
-        let mut running = pre_exec::with_signals_blocked(|| launch.spawn())?;
-        // Its copies of the terminal make room for `exit` in a full table of descriptors.
+        unsafe { launch.pre_exec(pre_exec::hook(command)) };
+        let running = pre_exec::with_signals_blocked(|| launch.spawn())?;
+        // Its copies of the terminal make room for the exit's descriptor in a full table.
         drop(launch);
-        let ends = [
-            running.stdin.take().map(file),
-            running.stdout.take().map(file).or(master),
-            running.stderr.take().map(file),
-        ];
-        let mut child = Self {
+        let child = Self {
             pid: running.id().cast_signed(),
-            running: Some(running),
-            exit: None,
+            reaped: false,
+            has_group: command.group,
             terminal,
         };
-        child.exit = Some(exit::descriptor(child.pid)?);
-        Ok((child, ends))
+        let ends = [
+            running.stdin.map(file),
+            running.stdout.map(file).or(master),
+            running.stderr.map(file),
+        ];
+        let exit = exit::descriptor(child.pid)?;
+        Ok((child, exit, ends))
     }
 
     /// The process's number.
@@ -71,34 +83,46 @@ impl Child {
         self.pid.cast_unsigned()
     }
 
-    /// What becomes readable, and stays so, when the process has ended.
-    pub fn wait_descriptor(&self) -> BorrowedFd<'_> {
-        self.exit.as_ref().expect("`spawn` has set it").as_fd()
-    }
-
-    /// How the process ended, or `WouldBlock` while it runs. It tells only once.
+    /// How the process ended, or `WouldBlock` while it runs. Ask only until it has told.
+    ///
+    /// The leader of a `group` is left a zombie, so that no other group can get its number.
     pub fn reap(&mut self) -> io::Result<Exit> {
-        let running = self.running.as_mut().ok_or(io::ErrorKind::NotFound)?;
-        let status = (running.try_wait().transpose()).ok_or(io::ErrorKind::WouldBlock)?;
+        if self.reaped {
+            return Err(io::ErrorKind::NotFound.into());
+        }
+        let keep = if self.has_group { libc::WNOWAIT } else { 0 };
+        let ended = exit::wait(self.pid, libc::WNOHANG | keep).transpose();
+        let ended = ended.ok_or(io::ErrorKind::WouldBlock)?;
         // A failure means that somebody else has reaped it.
-        self.running = None;
+        self.has_group &= ended.is_ok();
+        self.reaped = !self.has_group;
         self.terminal = None;
-        let status = status?;
-        Ok(match status.signal() {
-            Some(signal) => Exit::Signal(signal),
-            None => Exit::Code(status.code().unwrap_or(0).cast_unsigned()),
-        })
+        ended
     }
 
-    /// Sends `signal`, unless the process was reaped. With `group`, a child on a terminal shares it
-    /// with its process group.
-    pub fn signal(&mut self, signal: i32, group: bool) -> io::Result<()> {
-        if self.running.is_none() {
-            return Ok(());
+    /// Whether a member of its `group` still runs. Ask once [`Self::reap`] has told, and then
+    /// often: this reaps the leader, after which only the members keep the group's number taken.
+    pub fn group_runs(&mut self) -> bool {
+        if !self.reaped {
+            self.reaped = !matches!(exit::wait(self.pid, libc::WNOHANG), Ok(None));
         }
-        // A session's leader cannot leave its group. macOS refuses a group that has only zombies.
         // SAFETY: the call touches no memory.
-        if group && self.terminal.is_some() && unsafe { libc::killpg(self.pid, signal) } == 0 {
+        let exists = self.has_group && unsafe { libc::killpg(self.pid, 0) } == 0;
+        self.has_group = exists && !process_table::has_only_zombies(self.pid);
+        self.has_group
+    }
+
+    /// Sends `signal` to the process, or to all of its `group`, unless nothing is left of that.
+    /// With `to_group`, a child on a terminal also shares it with its process group.
+    pub fn signal(&mut self, signal: i32, to_group: bool) -> io::Result<()> {
+        let shares = self.has_group || (to_group && self.terminal.is_some());
+        // macOS refuses a group that has only zombies.
+        // SAFETY: the calls touch no memory.
+        let has_reached_it = shares
+            && unsafe {
+                libc::killpg(self.pid, signal) == 0 && libc::getpgid(self.pid) == self.pid
+            };
+        if has_reached_it || self.reaped {
             return Ok(());
         }
         // SAFETY: as above.
@@ -108,29 +132,33 @@ impl Child {
             result => result.map(drop),
         }
     }
-
-    /// Gives the terminal a new size, unless the process was reaped.
-    pub fn resize(&mut self, size: Size) -> io::Result<()> {
-        match self.terminal.as_ref().map(|slave| pty::resize(slave, size)) {
-            // The BSDs revoke a terminal as soon as its session's leader ends.
-            Some(Err(error))
-                if !matches!(error.raw_os_error(), Some(libc::ENOTTY | libc::EBADF)) =>
-            {
-                Err(error)
-            }
-            _ => Ok(()),
-        }
-    }
 }
 
 impl Drop for Child {
     fn drop(&mut self) {
         _ = self.signal(libc::SIGKILL, true);
-        if let Some(mut running) = self.running.take() {
+        let pid = self.pid;
+        if !self.reaped && matches!(exit::wait(pid, libc::WNOHANG), Ok(None)) {
             // The end can take long: the process may be waiting for a disk, or be another user's.
-            _ = waiting_thread().spawn(move || running.wait());
+            _ = waiting_thread().spawn(move || exit::wait_until_ended(pid, 0));
         }
     }
+}
+
+/// Puts the null device in the place of each standard stream that this process has closed.
+///
+/// A pipe that got such a number would be overwritten or closed as the child's streams are put in
+/// place, and this side of it would get what the process prints.
+fn fill_standard_streams() -> Vec<File> {
+    let open = || {
+        File::options()
+            .read(true)
+            .write(true)
+            .open("/dev/null")
+            .ok()
+    };
+    let is_standard = |file: &File| file.as_raw_fd() <= libc::STDERR_FILENO;
+    iter::from_fn(open).take_while(is_standard).collect()
 }
 
 /// Has `handler` run when this process exits, on the thread that ends it.
@@ -157,7 +185,7 @@ fn waiting_thread() -> thread::Builder {
 fn stdio(route: Route) -> Stdio {
     match route {
         Route::Pipe => Stdio::piped(),
-        Route::Inherit => Stdio::inherit(),
+        Route::Inherit | Route::Output => Stdio::inherit(),
         Route::Ignore => Stdio::null(),
     }
 }

@@ -6,7 +6,7 @@ use std::ffi::c_int;
 use std::{fs, io, mem, ptr};
 
 use super::check;
-use crate::process::{Route, StdioConfig};
+use crate::process::{Command, Route, StdioConfig};
 
 /// Above the real-time signals of every system.
 const SIGNAL_LIMIT: c_int = 128;
@@ -41,14 +41,16 @@ pub fn with_signals_blocked<T>(fork: impl FnOnce() -> T) -> T {
 }
 
 /// What the child runs once its standard streams are in place.
-pub fn hook(stdio_config: StdioConfig) -> impl FnMut() -> io::Result<()> + Send + Sync + 'static {
+pub fn hook(command: &Command) -> impl FnMut() -> io::Result<()> + Send + Sync + use<> {
+    let (stdio_config, uid, gid) = (command.stdio_config, command.uid, command.gid);
     // The trial is on a range that holds no descriptor.
     let one_by_one = (!close_on_exec_from(c_int::MAX)).then(descriptor_limit);
     move || {
         match stdio_config {
-            StdioConfig::Separate(routes) => pass_on(routes),
-            StdioConfig::Terminal(_) => take_terminal()?,
+            StdioConfig::Separate(routes) => pass_on(routes)?,
+            StdioConfig::Terminal(..) => take_terminal()?,
         }
+        change_user(uid, gid)?;
         // They are not closed here, because one of them tells the parent if `exec` fails.
         match one_by_one {
             None => _ = close_on_exec_from(FIRST_OTHER),
@@ -64,7 +66,7 @@ pub fn hook(stdio_config: StdioConfig) -> impl FnMut() -> io::Result<()> + Send 
 
 /// Node.js has its own standard streams closed on exec. They also become blocking, as for libuv's
 /// children, because few programs can cope with `EAGAIN` there.
-fn pass_on(routes: [Route; 3]) {
+fn pass_on(routes: [Route; 3]) -> io::Result<()> {
     for (fd, _) in (0..).zip(routes).filter(|(_, to)| *to == Route::Inherit) {
         // SAFETY: none of the commands touches memory.
         unsafe {
@@ -73,6 +75,24 @@ fn pass_on(routes: [Route; 3]) {
                 libc::fcntl(fd, libc::F_SETFL, flags & !libc::O_NONBLOCK);
             }
         }
+    }
+    if routes[2] == Route::Output {
+        // SAFETY: the call touches no memory, and nothing in the child owns descriptor 2.
+        check(unsafe { libc::dup2(libc::STDOUT_FILENO, libc::STDERR_FILENO) })?;
+    }
+    Ok(())
+}
+
+/// As in libuv's `uv__process_child_init`, this follows the change of directory, and drops the
+/// supplementary groups if the process may do that.
+fn change_user(uid: Option<u32>, gid: Option<u32>) -> io::Result<()> {
+    // SAFETY: an empty list is not read, and the other calls touch no memory.
+    unsafe {
+        if uid.is_some() || gid.is_some() {
+            libc::setgroups(0, ptr::null());
+        }
+        check(gid.map_or(0, |gid| libc::setgid(gid)))?;
+        check(uid.map_or(0, |uid| libc::setuid(uid))).map(drop)
     }
 }
 

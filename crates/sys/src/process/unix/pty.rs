@@ -1,14 +1,13 @@
 //! Pseudoterminals.
 
-use std::ffi::{CStr, OsStr, c_char, c_int};
+use std::ffi::{CStr, c_char, c_int};
 use std::fs::{File, OpenOptions};
-use std::os::fd::{AsRawFd, FromRawFd};
-use std::os::unix::ffi::OsStrExt;
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd};
 use std::os::unix::fs::OpenOptionsExt;
 use std::{io, mem};
 
-use super::check;
-use crate::process::Size;
+use super::{check, fill_standard_streams, process_table};
+use crate::process::{Modes, Size};
 
 unsafe extern "C" {
     // macOS has had it since 10.13.4, but the libc crate does not say so.
@@ -23,53 +22,106 @@ use libc::IUTF8;
 
 /// Makes a terminal: its master, then its slave. `openpty` would let another thread's child
 /// inherit them.
-pub fn open(size: Size) -> io::Result<(File, File)> {
+pub fn open(size: Size, modes: Modes) -> io::Result<(File, File)> {
+    let _placeholders = fill_standard_streams();
     let flags = libc::O_RDWR | libc::O_NOCTTY | libc::O_CLOEXEC;
-    let mut name = [0_u8; 128];
-    // SAFETY: the descriptor is new and nobody else has it, and `name` has the length given.
+    // SAFETY: the descriptor is new and nobody else has it, and the calls touch no memory.
     let master = unsafe {
         let master = File::from_raw_fd(check(libc::posix_openpt(flags))?);
         check(libc::grantpt(master.as_raw_fd()))?;
         check(libc::unlockpt(master.as_raw_fd()))?;
-        match check(ptsname_r(
-            master.as_raw_fd(),
-            name.as_mut_ptr().cast(),
-            name.len(),
-        ))? {
-            0 => master,
-            number => return Err(io::Error::from_raw_os_error(number)),
-        }
+        master
     };
-    let name = CStr::from_bytes_until_nul(&name).map_err(io::Error::other)?;
-    let slave = OpenOptions::new()
-        .read(true)
-        .write(true)
-        .custom_flags(libc::O_NOCTTY)
-        .open(OsStr::from_bytes(name.to_bytes()))?;
-    resize(&slave, size)?;
-    erase_whole_characters(&slave)?;
+    let slave = open_slave(master.as_fd())?;
+    resize(master.as_fd(), size)?;
+    apply(slave.as_fd(), modes)?;
     Ok((master, slave))
 }
 
+/// The path of the slave.
+pub fn name(master: BorrowedFd) -> io::Result<String> {
+    let mut name = [0_u8; 128];
+    // SAFETY: `name` has the length given.
+    match check(unsafe { ptsname_r(master.as_raw_fd(), name.as_mut_ptr().cast(), name.len()) })? {
+        0 => {}
+        number => return Err(io::Error::from_raw_os_error(number)),
+    }
+    let name = CStr::from_bytes_until_nul(&name).map_err(io::Error::other)?;
+    Ok(name.to_string_lossy().into())
+}
+
 /// The kernel sends `SIGWINCH` to the terminal's foreground processes.
-pub fn resize(terminal: &File, size: Size) -> io::Result<()> {
+///
+/// It takes the master, because vhangup(2), which `login` calls, disables each open slave.
+pub fn resize(master: BorrowedFd, size: Size) -> io::Result<()> {
     let size = libc::winsize {
         ws_row: size.rows,
         ws_col: size.columns,
-        ws_xpixel: 0,
-        ws_ypixel: 0,
+        ws_xpixel: size.pixel_width,
+        ws_ypixel: size.pixel_height,
     };
     // SAFETY: the request reads one `winsize`.
-    check(unsafe { libc::ioctl(terminal.as_raw_fd(), libc::TIOCSWINSZ, &raw const size) }).map(drop)
+    match check(unsafe { libc::ioctl(master.as_raw_fd(), libc::TIOCSWINSZ, &raw const size) }) {
+        // macOS says so while no slave is open (`ptyioctl` in XNU's tty_dev.c), as after the exit.
+        Err(error) if error.raw_os_error() == Some(libc::ENOTTY) => Ok(()),
+        result => result.map(drop),
+    }
 }
 
-/// Otherwise a backspace in line mode takes one byte off a UTF-8 character.
-fn erase_whole_characters(terminal: &File) -> io::Result<()> {
-    // SAFETY: zeroes are a valid `termios`, and each pointer is to that local.
-    unsafe {
-        let mut modes: libc::termios = mem::zeroed();
-        check(libc::tcgetattr(terminal.as_raw_fd(), &mut modes))?;
-        modes.c_iflag |= IUTF8;
-        check(libc::tcsetattr(terminal.as_raw_fd(), libc::TCSANOW, &modes)).map(drop)
+/// The number of the foreground process group, and the name of its leader if that can be told.
+pub fn foreground(master: BorrowedFd) -> Option<(u32, Option<String>)> {
+    // SAFETY: the call touches no memory.
+    let group = unsafe { libc::tcgetpgrp(master.as_raw_fd()) };
+    // SAFETY: as above. FreeBSD gives a number that no group has, if there is none (tcgetpgrp(3)).
+    let probe = || check(unsafe { libc::killpg(group, 0) });
+    let exists = group > 0 && !probe().is_err_and(|it| it.raw_os_error() == Some(libc::ESRCH));
+    exists.then(|| (group.cast_unsigned(), process_table::name(group)))
+}
+
+/// Changes the terminal's modes at once.
+pub fn set_modes(master: BorrowedFd, modes: Modes) -> io::Result<()> {
+    // Through the master, macOS would drop the unread output (`ptyioctl` in XNU's tty_dev.c).
+    match cfg!(target_vendor = "apple") {
+        true => apply(open_slave(master)?.as_fd(), modes),
+        false => apply(master, modes),
+    }
+}
+
+fn open_slave(master: BorrowedFd) -> io::Result<File> {
+    OpenOptions::new()
+        .read(true)
+        .write(true)
+        .custom_flags(libc::O_NOCTTY)
+        .open(name(master)?)
+}
+
+fn apply(terminal: BorrowedFd, modes: Modes) -> io::Result<()> {
+    // SAFETY: zeroes are a valid `termios`.
+    let mut all: libc::termios = unsafe { mem::zeroed() };
+    // SAFETY: the pointer is to a live local.
+    check(unsafe { libc::tcgetattr(terminal.as_raw_fd(), &mut all) })?;
+    let cooked = modes.raw.map(|raw| !raw);
+    let editing = libc::ICANON | libc::ISIG | libc::IEXTEN | libc::ECHO;
+    set(&mut all.c_iflag, libc::ICRNL | libc::IXON, cooked);
+    set(&mut all.c_oflag, libc::OPOST, cooked);
+    set(&mut all.c_lflag, editing, cooked);
+    if modes.raw == Some(true) {
+        // SAFETY: the pointer is to a live local.
+        unsafe { libc::cfmakeraw(&mut all) };
+    }
+    set(&mut all.c_lflag, libc::ECHO, modes.echo);
+    set(&mut all.c_iflag, IUTF8, modes.utf8);
+    let bsd_input = libc::IXANY | libc::IMAXBEL | libc::BRKINT;
+    set(&mut all.c_iflag, bsd_input, modes.bsd_defaults);
+    set(&mut all.c_cflag, libc::HUPCL, modes.bsd_defaults);
+    // SAFETY: the pointer is to a live local.
+    check(unsafe { libc::tcsetattr(terminal.as_raw_fd(), libc::TCSANOW, &all) }).map(drop)
+}
+
+fn set(flags: &mut libc::tcflag_t, bits: libc::tcflag_t, on: Option<bool>) {
+    match on {
+        Some(true) => *flags |= bits,
+        Some(false) => *flags &= !bits,
+        None => {}
     }
 }

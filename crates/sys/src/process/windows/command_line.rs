@@ -10,7 +10,8 @@ const REQUIRED_VARIABLES: [&str; 2] = ["SYSTEMROOT", "SYSTEMDRIVE"];
 
 /// The file to run. Unlike Windows, this does not look for a bare name in the working directory.
 ///
-/// A batch file is `InvalidInput`, because Windows would hand its arguments to `cmd.exe`.
+/// A batch file is `InvalidInput`, because Windows would hand its arguments to `cmd.exe`, unless
+/// they are verbatim: then the caller has quoted them.
 pub fn find_program(command: &Command) -> io::Result<PathBuf> {
     let base = Path::new(command.directory.as_deref().unwrap_or("."));
     let folders = match command.program.contains(['/', '\\', ':']) {
@@ -37,19 +38,23 @@ pub fn find_program(command: &Command) -> io::Result<PathBuf> {
     // This also drops the dots and spaces at the end, which would hide a batch file's extension.
     let file = path::absolute(found.ok_or(io::ErrorKind::NotFound)?)?;
     let extension = file.extension().unwrap_or_default();
-    match ["bat", "cmd"]
+    let is_batch = ["bat", "cmd"]
         .iter()
-        .any(|batch| extension.eq_ignore_ascii_case(batch))
-    {
+        .any(|batch| extension.eq_ignore_ascii_case(batch));
+    match is_batch && !command.verbatim {
         true => Err(io::ErrorKind::InvalidInput.into()),
         false => Ok(file),
     }
 }
 
-/// The line from which the C runtime gets the same arguments back.
+/// The line from which the C runtime gets the same arguments back, unless they are verbatim.
 pub fn join(command: &Command) -> String {
-    let words = iter::once(&command.program).chain(&command.arguments);
-    words.map(|word| quoted(word)).collect::<Vec<_>>().join(" ")
+    let arguments = command.arguments.iter().map(|word| match command.verbatim {
+        true => word.clone(),
+        false => quoted(word),
+    });
+    let words = iter::once(quoted(&command.program)).chain(arguments);
+    words.collect::<Vec<_>>().join(" ")
 }
 
 /// Backslashes are special only before a quote, where each has to be doubled.

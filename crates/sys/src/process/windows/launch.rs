@@ -7,14 +7,18 @@ use std::os::windows::io::{AsRawHandle, FromRawHandle, OwnedHandle};
 use std::{io, ptr};
 
 use windows_sys::Win32::Foundation::{HANDLE, HANDLE_FLAG_INHERIT, SetHandleInformation};
-use windows_sys::Win32::System::Console::{GetConsoleCP, HPCON};
+use windows_sys::Win32::System::Console::{GetConsoleCP, HPCON, SetConsoleCtrlHandler};
 use windows_sys::Win32::System::Threading as win;
 
-use super::{check, command_line, is_wine, wide};
+use super::{Job, KILLED, check, command_line, is_wine, wide};
 use crate::process::Command;
 
 /// Starts `command` with these three standard streams, and no other handle.
-pub fn with_handles(command: &Command, streams: &[OwnedHandle]) -> io::Result<OwnedHandle> {
+pub fn with_handles(
+    command: &Command,
+    job: Option<&Job>,
+    streams: &[OwnedHandle],
+) -> io::Result<OwnedHandle> {
     let handles: [HANDLE; 3] = std::array::from_fn(|index| streams[index].as_raw_handle());
     for handle in handles {
         // SAFETY: `streams` keeps the handle open.
@@ -33,11 +37,15 @@ pub fn with_handles(command: &Command, streams: &[OwnedHandle]) -> io::Result<Ow
         0
     };
     // SAFETY: `handles` outlives the call.
-    unsafe { create(command, &list, handles, flags) }
+    unsafe { create(command, job, &list, handles, flags) }
 }
 
 /// Starts `command` on a pseudoconsole.
-pub fn on_console(command: &Command, console: HPCON) -> io::Result<OwnedHandle> {
+pub fn on_console(command: &Command, job: Option<&Job>, console: HPCON) -> io::Result<OwnedHandle> {
+    // A host that was started detached ignores Ctrl-C, and a child inherits that, so that the key
+    // would interrupt nothing. node-pty clears it in the same way, in src/win/conpty.cc.
+    // SAFETY: without a handler, the call only sets a flag of this process.
+    unsafe { SetConsoleCtrlHandler(None, 0) };
     let attribute = Attribute {
         name: win::PROC_THREAD_ATTRIBUTE_PSEUDOCONSOLE,
         value: console as *const c_void,
@@ -49,7 +57,7 @@ pub fn on_console(command: &Command, console: HPCON) -> io::Result<OwnedHandle> 
         files.each_ref().map(File::as_raw_handle)
     });
     // SAFETY: this attribute's value is the console itself, which the caller keeps open.
-    unsafe { create(command, &attribute, streams, 0) }
+    unsafe { create(command, job, &attribute, streams, 0) }
 }
 
 /// Wine 8 leaves null handles null. These lead to the console of whichever process uses them.
@@ -75,6 +83,7 @@ struct Attribute {
 /// The value of `attribute` must be what its name calls for.
 unsafe fn create(
     command: &Command,
+    job: Option<&Job>,
     attribute: &Attribute,
     streams: [HANDLE; 3],
     flags: u32,
@@ -83,6 +92,9 @@ unsafe fn create(
     let mut line = wide(command_line::join(command));
     let environment = wide(command_line::environment_block(command));
     let directory = command.directory.as_ref().map(wide);
+
+    // It must not start another process before it is in the job.
+    let flags = flags | job.map_or(0, |_| win::CREATE_SUSPENDED);
 
     let mut size = 0;
     // SAFETY: with no list, the call only stores the size that one needs.
@@ -102,7 +114,7 @@ unsafe fn create(
 
     // SAFETY: `storage` has the size asked for, each string ends in NUL, and all outlive the calls.
     // The caller vouches for the attribute. The two handles that come back are new.
-    unsafe {
+    let [process, thread] = unsafe {
         check(win::InitializeProcThreadAttributeList(
             list, 1, 0, &mut size,
         ))?;
@@ -126,7 +138,15 @@ unsafe fn create(
         });
         win::DeleteProcThreadAttributeList(list);
         result?;
-        drop(OwnedHandle::from_raw_handle(created.hThread));
-        Ok(OwnedHandle::from_raw_handle(created.hProcess))
+        [created.hProcess, created.hThread].map(|handle| OwnedHandle::from_raw_handle(handle))
+    };
+    if let Some(job) = job {
+        job.assign(&process).inspect_err(|_| {
+            // SAFETY: `process` keeps the handle open.
+            unsafe { win::TerminateProcess(process.as_raw_handle(), KILLED) };
+        })?;
+        // SAFETY: `thread` keeps the handle open.
+        unsafe { win::ResumeThread(thread.as_raw_handle()) };
     }
+    Ok(process)
 }

@@ -2,11 +2,12 @@
 
 mod command_line;
 mod console;
+mod job;
 mod launch;
 mod pipes;
 
-use std::net::{Shutdown, TcpStream};
-use std::os::windows::io::{AsRawHandle, AsSocket, BorrowedSocket, OwnedHandle};
+use std::net::Shutdown;
+use std::os::windows::io::{AsRawHandle, OwnedHandle, OwnedSocket};
 use std::sync::Arc;
 use std::{io, thread};
 
@@ -17,6 +18,7 @@ use windows_sys::Win32::System::Threading::{
 };
 
 use self::console::Console;
+use self::job::Job;
 use super::{Command, Ends, Exit, Size, StdioConfig};
 use crate::fd::{pin_module, stream_pair};
 use crate::windows::check;
@@ -30,30 +32,36 @@ const SIGKILL: i32 = 9;
 pub struct Child {
     process: Arc<OwnedHandle>,
     console: Option<Arc<Console>>,
-    exit: TcpStream,
+    job: Option<Job>,
     killed_by: Option<i32>,
 }
 
 impl Child {
-    /// Starts `command`. It fails if the program could not be executed.
-    pub fn spawn(command: &Command) -> io::Result<(Self, Ends)> {
+    /// Starts `command`. It fails if the program could not be executed. The socket becomes
+    /// readable, and stays so, when the process has ended.
+    pub fn spawn(command: &Command) -> io::Result<(Self, OwnedSocket, Ends)> {
+        let job = command.group.then(Job::new).transpose()?;
         let [exit, far_end] = stream_pair()?;
         let (process, console, ends) = match command.stdio_config {
             StdioConfig::Separate(routes) => {
                 let (theirs, ours) = pipes::standard_streams(routes)?;
-                (launch::with_handles(command, &theirs)?, None, ours)
+                (
+                    launch::with_handles(command, job.as_ref(), &theirs)?,
+                    None,
+                    ours,
+                )
             }
-            StdioConfig::Terminal(size) => {
+            StdioConfig::Terminal(size, _) => {
                 // After a failure `ours` is dropped first, so the console waits for no reader.
                 let (console, ours) = Console::open(size)?;
-                let process = launch::on_console(command, console.handle())?;
+                let process = launch::on_console(command, job.as_ref(), console.handle())?;
                 (process, Some(Arc::new(console)), ours)
             }
         };
         let child = Self {
             process: Arc::new(process),
             console,
-            exit,
+            job,
             killed_by: None,
         };
         let (process, console) = (Arc::clone(&child.process), child.console.clone());
@@ -68,7 +76,7 @@ impl Child {
                 console.finish();
             }
         })?;
-        Ok((child, ends))
+        Ok((child, exit.into(), ends))
     }
 
     /// The process's number.
@@ -77,9 +85,9 @@ impl Child {
         unsafe { GetProcessId(self.process.as_raw_handle()) }
     }
 
-    /// What becomes readable, and stays so, when the process has ended.
-    pub fn wait_descriptor(&self) -> BorrowedSocket<'_> {
-        self.exit.as_socket()
+    /// Whether a member of its `group` still runs.
+    pub fn group_runs(&mut self) -> bool {
+        self.job.as_ref().is_some_and(Job::runs)
     }
 
     /// How the process ended, or `WouldBlock` while it runs.
@@ -97,7 +105,7 @@ impl Child {
     }
 
     /// Windows has no signals, so each of them kills the process, and is then given as its end.
-    pub fn signal(&mut self, signal: i32, _group: bool) -> io::Result<()> {
+    pub fn signal(&mut self, signal: i32, _to_group: bool) -> io::Result<()> {
         let handle = self.process.as_raw_handle();
         // SAFETY: `process` keeps the handle open.
         match check(unsafe { TerminateProcess(handle, KILLED) }) {
@@ -106,7 +114,7 @@ impl Child {
             Err(error) if error.kind() == io::ErrorKind::PermissionDenied => {}
             Err(error) => return Err(error),
         }
-        Ok(())
+        (self.job.as_ref()).map_or(Ok(()), |job| job.terminate(KILLED))
     }
 
     /// Gives the terminal a new size, unless the process has ended.

@@ -19,7 +19,7 @@ const CAPACITY: u32 = 64 * 1024;
 
 /// The child's three handles, and this process's ends of those that are pipes.
 pub fn standard_streams(routes: [Route; 3]) -> io::Result<(Vec<OwnedHandle>, Ends)> {
-    let (mut theirs, mut ours) = (Vec::new(), Ends::default());
+    let (mut theirs, mut ours) = (Vec::<OwnedHandle>::new(), Ends::default());
     for (number, route) in routes.into_iter().enumerate() {
         theirs.push(match route {
             Route::Pipe => {
@@ -34,6 +34,8 @@ pub fn standard_streams(routes: [Route; 3]) -> io::Result<(Vec<OwnedHandle>, End
             }
             Route::Inherit => own_stream(number).map_or_else(null_device, Ok)?,
             Route::Ignore => null_device()?,
+            // A copy, because the list of handles to inherit must not name one twice.
+            Route::Output => (theirs.get(1).ok_or(io::ErrorKind::InvalidInput)?).try_clone()?,
         });
     }
     Ok((theirs, ours))

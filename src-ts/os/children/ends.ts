@@ -1,0 +1,166 @@
+import type { IO } from '../../effect/io.js';
+import type { RuntimeHandle } from '../../effect/scheduler.js';
+import { tidepollError } from '../../errors.js';
+import type { Direction } from '../../io/attempts.js';
+import { openRegistrationNow } from '../../io/open-registration.js';
+import type { Registration } from '../../io/registration.js';
+import { NATIVE_WOULD_BLOCK } from '../../native.js';
+import { openFdRegistrationNow, SplitRegistration } from '../../stream/fd-registration.js';
+import { FdTransport, type NativeStream } from '../../stream/fd-transport.js';
+import type { Transport } from '../../stream/transport.js';
+import { close } from '../descriptors.js';
+
+/** Linux hands out a pty's output 4 KiB at a time, so after a read of half that more tends to wait. */
+const FULL_TERMINAL_READ = 2048;
+
+/** Several times what any kernel holds of a terminal's output. */
+const MAX_UNREAD = 256 * 1024;
+
+/** Here the addon hands over the descriptor itself, which a selector watches without a duplicate. */
+const OWNS_DESCRIPTORS = process.platform === 'linux';
+
+/**
+ * This side of a pipe or a terminal. A terminal is one descriptor on Unix, and two pipes on Windows.
+ *
+ * @internal
+ */
+export class Ends implements Transport {
+  readonly keepsBounds = false;
+  readonly registration: Registration;
+  /** Set once the stream is no longer its user's. */
+  closed = false;
+  /** Whether a read takes all that waits. On a slave that could pass over a Ctrl-D. */
+  gathers = false;
+  private readonly input: FdTransport | undefined;
+  private readonly output: FdTransport | undefined;
+  /** After {@link Ends.endWhenEmpty}, how much more may be read. */
+  private left: number | undefined = undefined;
+  private releasing: IO<void> | undefined = undefined;
+
+  /** Registers the streams. If that fails, they are closed. */
+  constructor(
+    runtimeHandle: RuntimeHandle,
+    readonly name: string,
+    toChild: NativeStream | undefined,
+    fromChild: NativeStream | undefined,
+  ) {
+    this.input = toChild && new FdTransport(toChild, name);
+    this.output =
+      fromChild === toChild ? this.input : fromChild && new FdTransport(fromChild, name);
+    try {
+      this.registration = this.register(runtimeHandle);
+    } catch (error) {
+      this.free(false);
+      throw error;
+    }
+  }
+
+  /** On Unix, the descriptor. */
+  get fd(): number {
+    return ((this.output ?? this.input) as FdTransport).native.descriptor();
+  }
+
+  get onlyDirection(): Direction | undefined {
+    if (this.input === undefined) return 'read';
+    return this.output === undefined ? 'write' : undefined;
+  }
+
+  rawDescriptor(direction: Direction): number {
+    const end = direction === 'read' ? this.output : this.input;
+    const isGone = this.closed || this.registration.closedByShutdown;
+    return isGone || end === undefined ? -1 : end.rawDescriptor(direction);
+  }
+
+  read(buffer: Uint8Array): number {
+    const output = this.open(this.output, 'read');
+    if (this.left !== undefined && this.left <= 0) return 0;
+    let last = output.read(buffer);
+    let count = last;
+    // One chunk costs less than several. An end or a failure that stops this comes again.
+    while (this.gathers && last >= FULL_TERMINAL_READ && count < buffer.length) {
+      last = output.read(buffer.subarray(count));
+      count += Math.max(last, 0);
+    }
+    if (this.left === undefined) return count;
+    this.left -= Math.max(count, 0);
+    return count === NATIVE_WOULD_BLOCK ? 0 : count;
+  }
+
+  /**
+   * Has the output end after what the kernel holds now, whoever else keeps the terminal open or
+   * goes on writing. Linux hands over all that was written before a read says that it would block
+   * (`n_tty_read` in drivers/tty/n_tty.c).
+   */
+  endWhenEmpty(): void {
+    this.left ??= MAX_UNREAD;
+    this.registration.reads.notify();
+  }
+
+  write(bytes: Uint8Array, length: number): number {
+    return this.open(this.input, 'write').write(bytes, length);
+  }
+
+  flush(): number {
+    return this.open(this.input, 'write').flush();
+  }
+
+  shutdown(): number {
+    return this.open(this.input, 'write').shutdown();
+  }
+
+  /** A read that is allowed after `closed`. */
+  discard(buffer: Uint8Array): number {
+    return this.output?.read(buffer) ?? 0;
+  }
+
+  /** Closes it at once, or on a system without a selector soon. The effect only waits for that. */
+  release(): IO<void> {
+    const { registration } = this;
+    this.closed = true;
+    this.releasing ??= registration.release(() => this.free(registration.closedByShutdown));
+    return this.releasing;
+  }
+
+  /** Throws if it was closed, by its user or by its runtime's shutdown. */
+  checkOpen(): void {
+    if (!this.closed && !this.registration.closedByShutdown) return;
+    throw tidepollError('CLOSED', `${this.name} was closed`);
+  }
+
+  private register(runtimeHandle: RuntimeHandle): Registration {
+    const { input, output } = this;
+    if (OWNS_DESCRIPTORS) {
+      return openRegistrationNow(runtimeHandle, this.fd, input ? 'other' : 'receiver');
+    }
+    if (input === undefined || output === undefined || input === output) {
+      const interest = { reads: output !== undefined, writes: input !== undefined };
+      return openFdRegistrationNow(runtimeHandle, (input ?? output) as FdTransport, interest);
+    }
+    const reading = openFdRegistrationNow(runtimeHandle, output, { reads: true });
+    try {
+      const writing = openFdRegistrationNow(runtimeHandle, input, { writes: true });
+      return new SplitRegistration(reading, writing, writing.writes);
+    } catch (error) {
+      reading.release(() => {});
+      throw error;
+    }
+  }
+
+  private free(closedByShutdown: boolean): void {
+    if (!closedByShutdown) closeStream((this.output ?? this.input)?.native as NativeStream);
+    this.input?.native.close();
+    this.output?.native.close();
+  }
+
+  private open(end: FdTransport | undefined, direction: Direction): FdTransport {
+    this.checkOpen();
+    if (end !== undefined) return end;
+    throw tidepollError('NOT_REGISTERED', `${this.name} is not open to ${direction}`);
+  }
+}
+
+/** @internal Closes a stream that the addon has handed over, and that is not registered. */
+export function closeStream(stream: NativeStream): void {
+  if (OWNS_DESCRIPTORS) close(stream.descriptor());
+  stream.close();
+}
