@@ -8,9 +8,11 @@ export type { BufferedWriter, BufferOptions } from '../stream/buffered-writer.js
 export type { ByteStream, ChunkOptions } from '../stream/byte-stream.js';
 export type { LineOptions } from '../text/lines.js';
 export type { Child } from './children/child.js';
-export type { SpawnOptions, TerminalSize } from './children/command.js';
+export type { PtyOptions, PtySize, SpawnOptions, TerminalSize } from './children/command.js';
 export type { ChildExit } from './children/process.js';
-export type { ChildStream, Terminal } from './children/streams.js';
+export type { Pty } from './children/pty-pair.js';
+export type { ChildStream } from './children/streams.js';
+export type { ForegroundProcess, Terminal } from './children/terminal.js';
 export { Console } from './console.js';
 export type { ResizeOptions } from './console-size.js';
 export { close, pipe, read, socketPair, WOULD_BLOCK, write } from './descriptors.js';
@@ -29,4 +31,4 @@ export {
   type SerialPortOptions,
 } from './serial.js';
 export { type SignalWatch, waitForSignal, watchSignals } from './signals.js';
-export { spawn } from './spawn.js';
+export { openPty, spawn } from './spawn.js';

@@ -20,7 +20,7 @@ export type { Address, InetAddress, UnixAddress } from '../net/address.js';
 export { DatagramBatch } from '../net/batch.js';
 export { WOULD_BLOCK } from '../os/descriptors.js';
 export type { BufferedWriter } from './buffered-writer.js';
-export type { Child, Terminal } from './child.js';
+export type { Child, Pty, Terminal } from './child.js';
 export { stderr, stdin, stdout } from './console.js';
 export type { RawMode } from './console-terminal.js';
 export type { Datagram, DatagramSocket } from './datagram-socket.js';
@@ -100,6 +100,9 @@ export const waitForHandle = lazy(() => handles().waitForHandle);
 
 /** Starts a program, on pipes or with `pty` on a terminal of its own. */
 export const spawn = lazy(() => child().spawn);
+
+/** Unix: makes a terminal without a child. */
+export const openPty = lazy(() => child().openPty);
 
 /** A socket of any family, type and protocol, whose addresses are bytes. */
 export const openRawSocket = lazy(() => raw().openRawSocket);
