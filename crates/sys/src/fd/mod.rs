@@ -29,7 +29,7 @@ pub use sys::ready::events_of;
 pub(crate) use sys::sigpipe::suppress as suppress_sigpipe;
 pub use sys::{Port, Stream, list_ports};
 #[cfg(windows)]
-pub use sys::{io_thread::pin_module, raw::stream_pair};
+pub use sys::{io_thread::pin_module, raw::stream_pair, raw::waker_pair};
 #[cfg(unix)]
 pub use sys::{
     kind::{flags, set_flags, status},

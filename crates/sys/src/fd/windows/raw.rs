@@ -40,6 +40,16 @@ pub fn stream_pair() -> io::Result<[TcpStream; 2]> {
     Ok([accepted, connected])
 }
 
+/// A waker, and the end through which a thread signals it.
+///
+/// Closing the waker resets the connection. After a graceful close its port would stay in
+/// TIME_WAIT for minutes (RFC 9293, 3.6.1), and a program that starts many children would run out.
+pub fn waker_pair() -> io::Result<[TcpStream; 2]> {
+    let [waker, far_end] = stream_pair()?;
+    SockRef::from(&waker).set_linger(Some(std::time::Duration::ZERO))?;
+    Ok([waker, far_end])
+}
+
 /// Reads once. A count of 0 is the end of the stream.
 pub fn read(socket: BorrowedSocket, buffer: &mut [u8]) -> io::Result<usize> {
     (&*SockRef::from(&socket)).read(buffer)

@@ -20,7 +20,7 @@ use windows_sys::Win32::System::Threading::{
 use self::console::Console;
 use self::job::Job;
 use super::{Command, Ends, Exit, Size, StdioConfig};
-use crate::fd::{pin_module, stream_pair};
+use crate::fd::{pin_module, waker_pair};
 use crate::windows::check;
 
 /// The code of a process that was killed, as with libuv.
@@ -41,7 +41,7 @@ impl Child {
     /// readable, and stays so, when the process has ended.
     pub fn spawn(command: &Command) -> io::Result<(Self, OwnedSocket, Ends)> {
         let job = command.group.then(Job::new).transpose()?;
-        let [exit, far_end] = stream_pair()?;
+        let [exit, far_end] = waker_pair()?;
         let (process, console, ends) = match command.stdio_config {
             StdioConfig::Separate(routes) => {
                 let (theirs, ours) = pipes::standard_streams(routes)?;
