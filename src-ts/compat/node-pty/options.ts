@@ -6,6 +6,7 @@ import {
   MAX_PIXELS,
   MAX_SIDE,
   type PtySize,
+  variablesOf,
 } from '../../os/children/command.js';
 import type { IPtyForkOptions } from './types.js';
 
@@ -76,7 +77,7 @@ export function commandFor(
     WINDOWS || given === -1 ? undefined : (given ?? undefined);
   const command = commandOf(file, list, {
     cwd: options.cwd || undefined,
-    env: variables(options),
+    env: {},
     pty: initialSize(options),
     uid: id(options.uid),
     gid: id(options.gid),
@@ -85,6 +86,7 @@ export function commandFor(
       isLine || (Array.isArray(list) && list.every((word) => PLAIN_WORD.test(word))),
   });
   const { encoding = 'utf8' } = options;
+  command.native.env = variables(options);
   command.native.modes = { utf8: encoding === 'utf8', bsdDefaults: true };
   return command;
 }
@@ -96,13 +98,10 @@ export function reportingCommand(error: Error, { native, ...rest }: Command): Co
   return { ...rest, native: { ...kept, program: '/bin/sh', args } };
 }
 
-function variables(options: IPtyForkOptions): Record<string, string> {
+function variables(options: IPtyForkOptions): string[] {
   const given = options.env || process.env;
-  const all: Record<string, string> = {};
-  for (const [name, value] of Object.entries(given)) {
-    if (value !== undefined) all[name] = String(value);
-  }
-  if (WINDOWS) return all;
-  if (given === process.env) for (const name of OF_OUTER_TERMINAL) delete all[name];
-  return { ...all, PWD: options.cwd || process.cwd(), TERM: terminalName(options) };
+  if (WINDOWS) return variablesOf(given, [], String);
+  const own = { PWD: options.cwd || process.cwd(), TERM: terminalName(options) };
+  const leftOut = Object.keys(own).concat(given === process.env ? OF_OUTER_TERMINAL : []);
+  return variablesOf(given, leftOut, String).concat(variablesOf(own, [], String));
 }

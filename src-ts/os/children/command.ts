@@ -95,6 +95,7 @@ const PTY_OPTIONS = ['columns', 'rows', 'pixelWidth', 'pixelHeight', 'raw', 'ech
 export const MAX_SIDE = 2 ** 15 - 1;
 /** @internal */
 export const MAX_PIXELS = 2 ** 16 - 1;
+const VARIABLE_NAME = /^[^=\0]+$/;
 const MAX_ID = 2 ** 32 - 2;
 
 /** @internal */
@@ -188,8 +189,12 @@ export function signalNumber(name: string, signal: NodeJS.Signals): number {
   );
 }
 
+function isText(text: unknown): text is string {
+  return typeof text === 'string' && !text.includes('\0');
+}
+
 function checkText(name: string, text: unknown): string {
-  if (typeof text === 'string' && !text.includes('\0')) return text;
+  if (isText(text)) return text;
   throw invalidArgument(name, 'a string without NUL characters', text);
 }
 
@@ -201,17 +206,32 @@ function route(name: (typeof STANDARD_STREAMS)[number], options: SpawnOptions): 
   return ERROR_ROUTES.indexOf(given);
 }
 
-function variables({ env, pty }: SpawnOptions): string[] {
-  if (env !== undefined) checkObject('env', env);
+function variables({ env = process.env, pty }: SpawnOptions): string[] {
+  checkObject('env', env);
   // Programs would take the size of this process's terminal over that of their own.
-  const inherits = env === undefined || env === process.env;
-  const sizes = pty && inherits && { COLUMNS: undefined, LINES: undefined };
-  const all: Record<string, unknown> = { ...(env ?? process.env), ...sizes };
-  if (pty) all.TERM ??= 'xterm';
-  return Object.entries(all).flatMap(([name, value]) => {
-    if (value === undefined) return [];
-    if (!/^[^=\0]+$/.test(name)) throw invalidArgument('a name in env', 'free of = and NUL', name);
-    const text = typeof value === 'number' || typeof value === 'boolean' ? `${value}` : value;
-    return `${name}=${checkText(`env.${name}`, text)}`;
-  });
+  const list = variablesOf(env, pty && env === process.env ? ['COLUMNS', 'LINES'] : [], textOf);
+  if (pty && !list.some((each) => each.startsWith('TERM='))) list.push('TERM=xterm');
+  return list;
+}
+
+function textOf(value: unknown): unknown {
+  return typeof value === 'number' || typeof value === 'boolean' ? `${value}` : value;
+}
+
+/** @internal Each variable as `NAME=value`. A copy of `env` would be most of a start's garbage. */
+export function variablesOf(
+  env: Readonly<Record<string, unknown>>,
+  leftOut: readonly string[],
+  convert: (value: unknown) => unknown,
+): string[] {
+  const list: string[] = [];
+  for (const name of Object.keys(env)) {
+    const value = env[name];
+    if (value === undefined || leftOut.includes(name)) continue;
+    if (!VARIABLE_NAME.test(name))
+      throw invalidArgument('a name in env', 'free of = and NUL', name);
+    const text = convert(value);
+    list.push(`${name}=${isText(text) ? text : checkText(`env.${name}`, text)}`);
+  }
+  return list;
 }
