@@ -3,18 +3,18 @@ import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 
 const require = createRequire(import.meta.url);
-const RUN = fileURLToPath(new URL('run.mjs', import.meta.url));
 
 /**
  * Declares a test for each case in `file`. They run together in a process of their own, because
  * only the environment chooses the stand-in's polling system.
  */
-export function declareCases(test, { name, module, file, env }) {
+export function declareCases(test, { name, module, file, env, runner = 'run.mjs' }) {
+  const program = fileURLToPath(new URL(runner, import.meta.url));
   const { href } = new URL(file, import.meta.url);
   let run;
   const finished = () => {
     const options = { env: { ...process.env, ...env }, encoding: 'utf8', timeout: 60_000 };
-    run ??= spawnSync(process.execPath, [RUN, module, href], options);
+    run ??= spawnSync(process.execPath, [program, module, href], options);
     return run;
   };
   for (const title of Object.keys(require(fileURLToPath(href)).default)) {
@@ -29,7 +29,7 @@ export function declareCases(test, { name, module, file, env }) {
       t.is(outcomes.get(title), 'passed', stderr);
     });
   }
-  test(`${name}: the process of ${file} ends once its sockets are closed`, (t) => {
+  test(`${name}: the process of ${file} ends once all is closed`, (t) => {
     const { status, stderr } = finished();
     t.is(status, 0, stderr);
   });
