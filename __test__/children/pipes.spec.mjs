@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { mkdirSync, realpathSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, realpathSync, writeFileSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { inspect } from 'node:util';
 import test from 'ava';
@@ -8,7 +8,7 @@ import { spawn } from 'tidepoll/os';
 import { codeOf, isWindows, readAll, readText, scenario, touch, waits } from '../net/support.mjs';
 import { start, temporaryPath, unixTest } from '../os/support/program.mjs';
 import { errorOf, sleepRuntime } from '../support/effects.mjs';
-import { IDLE, js, killedBy, SUCCESS, sh, UNIX } from './support.mjs';
+import { IDLE, js, killedBy, ROOT, SUCCESS, sh, UNIX, WINDOWS } from './support.mjs';
 
 scenario('input, output, error and the exit code are kept apart', function* (t) {
   const child = yield* js(`process.stdin.pipe(process.stdout);
@@ -91,6 +91,8 @@ scenario('bad arguments are refused by name', function* (t) {
     [['sh', [], { pty: { rows: 0 } }], /^rows/],
     [['sh', [], { pty: {}, stderr: 'pipe' }], /^stderr must be left out/],
     [['sh', [], { stdin: 0 }], /^stdin must be one of/],
+    [['sh', [], { stdout: 'stdout' }], /^stdout must be one of/],
+    [['sh', [], { group: 1 }], /^group/],
     [['sh', [], { killSignal: 'TERM' }], /^killSignal/],
     [['sh', [], { gracePeriod: -1 }], /^gracePeriod/],
   ];
@@ -163,3 +165,92 @@ unixTest('a system that cannot wait refuses before anything has run', async (t) 
   const starting = runtime.runPromise(touch(spawn('tidepoll-missing')));
   await t.throwsAsync(starting, { code: 'ERR_TIDEPOLL_UNAVAILABLE' });
 });
+
+scenario('standard error can share the pipe of standard output, in order', function* (t) {
+  const script =
+    "const { writeSync } = require('node:fs'); for (const n of [1, 2, 1, 2]) writeSync(n, String(n))";
+  const child = yield* js(script, { stderr: 'stdout' });
+  t.is(child.stderr, undefined);
+  t.is(yield* readText(child.stdout), '1212');
+  t.deepEqual(yield* (yield* js(script, { stdout: 'ignore', stderr: 'stdout' })).exit, SUCCESS);
+});
+
+scenario('numbers and booleans in env become text, and an empty cwd is the default', function* (t) {
+  const script = 'console.log([process.env.PORT, process.env.ON, process.cwd()].join())';
+  const child = yield* js(script, { env: { PORT: 3000, ON: true }, cwd: '' });
+  t.is(yield* child.stdout.readLine, `3000,true,${process.cwd()}`);
+});
+
+scenario(
+  'a child can run as another user, who owns its terminal',
+  function* (t) {
+    const user = { uid: 1234, gid: 2345 };
+    t.is(yield* readText((yield* sh('id -u; id -G', user)).stdout), '1234\n2345\n');
+    const { terminal } = yield* sh('echo mine >$(tty)', { ...user, pty: {} });
+    t.is(yield* readText(terminal), 'mine\r\n');
+  },
+  ROOT,
+);
+
+unixTest('a user that may not be taken fails the start', async (t) => {
+  const { ended } = start(t, ({ spawn, runPromise }) => {
+    const attempt = (options) => runPromise(spawn('true', [], options).use(({ exit }) => exit));
+    return attempt({})
+      .then(() => process.getuid() === 0 && process.setuid(1234))
+      .then(() => attempt({ uid: 0 }))
+      .catch(({ code }) => console.log(code));
+  });
+  t.like(await ended, { stdout: 'EPERM\n' });
+});
+
+unixTest("a child's streams are right when this process has closed its own", async (t) => {
+  const data = temporaryPath(t, 'said');
+  const program = async ({ require, data }) => {
+    const fs = require('node:fs');
+    const { spawn } = require('tidepoll/promises');
+    await (await spawn('true')).close();
+    const said = [];
+    for (const fd of [0, 1, 2]) {
+      fs.closeSync(fd);
+      for (const options of [{}, { stderr: 'stdout' }, { pty: { echo: false } }]) {
+        const child = await spawn('sh', ['-c', 'read line; echo "$line"; echo error >&2'], options);
+        const { terminal, stdin = terminal, stdout = terminal, stderr = stdout } = child;
+        // The number is still free, so what this process prints cannot reach the child.
+        const lowest = fs.openSync('/dev/null');
+        fs.closeSync(lowest);
+        await stdin.write('fed\n');
+        said.push([lowest, await stdout.readLine(), await stderr.readLine()].join());
+        await child.close();
+      }
+      said.push(await spawn('tidepoll-missing').catch(({ code }) => code));
+    }
+    fs.writeFileSync(data, [...new Set(said)].join(' '));
+  };
+  await start(t, program, { data }).ended;
+  t.is(readFileSync(data, 'utf8'), '0,fed,error ENOENT');
+});
+
+scenario(
+  'verbatim arguments reach cmd.exe as they are, and let a batch file run',
+  function* (t) {
+    const verbatim = { windowsVerbatimArguments: true };
+    t.is(yield* (yield* spawn('cmd', ['/c', 'echo "a b"'], verbatim)).stdout.readLine, '"a b"');
+    const file = temporaryPath(t, 'script.cmd');
+    writeFileSync(file, '@echo %1');
+    const child = yield* spawn(file, ['word'], verbatim);
+    t.is(yield* child.stdout.readLine, 'word');
+    yield* child.exit;
+  },
+  WINDOWS,
+);
+
+scenario(
+  'a file that is no program, and too long a command line, have codes of their own',
+  function* (t) {
+    const file = temporaryPath(t, 'text.exe');
+    writeFileSync(file, 'no program');
+    t.is(yield* codeOf(touch(spawn(file))), 'EFTYPE');
+    t.is(yield* codeOf(touch(js('', {}, ['a'.repeat(40_000)]))), 'ENAMETOOLONG');
+  },
+  WINDOWS,
+);

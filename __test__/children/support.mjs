@@ -4,11 +4,16 @@ import { spawn } from 'tidepoll/os';
 
 export const UNIX = { skip: process.platform === 'win32' && 'needs Unix' };
 export const LINUX = { skip: process.platform !== 'linux' && 'needs /proc' };
+export const WINDOWS = { skip: process.platform !== 'win32' && 'needs Windows' };
+export const ROOT = { skip: process.getuid?.() !== 0 && 'needs root' };
 export const PTY = { pty: { columns: 80, rows: 24 } };
 export const SUCCESS = { code: 0, signal: null };
 
 /** A test waits for its line: under Wine, a child that is killed as it starts leaves its pipes open. */
 export const IDLE = "setInterval(() => {}, 1000); console.log('ready')";
+
+/** On Linux, prints the terminal's rows, columns, width and height, from `TIOCGWINSZ`. */
+export const PRINT_PIXELS = `perl -e 'ioctl STDIN, 0x5413, $_ = "\\0" x 8; print join " ", unpack "S4"'`;
 
 export const killedBy = (signal) => ({ code: null, signal });
 

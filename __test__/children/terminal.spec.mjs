@@ -176,6 +176,7 @@ scenario(
     const variables = (options) =>
       spawn('env', [], options).use((child) => readText(child.terminal));
     t.notRegex(yield* variables(PTY), /^COLUMNS=/m);
+    t.notRegex(yield* variables({ ...PTY, env: process.env }), /^COLUMNS=/m);
     t.is(yield* variables({ ...PTY, env: { LINES: '3' } }), 'LINES=3\r\nTERM=xterm\r\n');
     t.is(yield* variables({ ...PTY, env: { TERM: 'vt100' } }), 'TERM=vt100\r\n');
   },

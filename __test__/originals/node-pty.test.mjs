@@ -1,10 +1,12 @@
 // The same sessions on node-pty and on tidepoll, to show that a child cannot tell them apart.
 
 import { realpathSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { constants, tmpdir } from 'node:os';
 import test from 'ava';
 import pty from 'node-pty';
 import { sessionOn } from '../children/session.mjs';
+import { declarePtyCases } from '../node-pty/support.mjs';
 import { testOnEachSystem } from '../support/systems.mjs';
 
 function sessionOnNodePty(script, { columns, rows, cwd, env }, onText) {
@@ -89,3 +91,7 @@ for (const [title, expected] of Object.entries(CASES)) {
   test(`node-pty: ${title}`, (t) => check(t, sessionOnNodePty, expected));
   testOnEachSystem(title, (t, runtime) => check(t, sessionOn(runtime), expected));
 }
+
+// The cases that the stand-in has to pass.
+const module = createRequire(import.meta.url).resolve('node-pty');
+declarePtyCases(test, { name: 'node-pty', module, file: 'cases.mjs' });

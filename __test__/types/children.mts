@@ -2,7 +2,8 @@
 
 import type { IO } from 'tidepoll';
 import { openRawSocket } from 'tidepoll/net';
-import { type ChildExit, spawn } from 'tidepoll/os';
+import * as pty from 'tidepoll/node-pty';
+import { type ChildExit, openPty, spawn } from 'tidepoll/os';
 import * as promises from 'tidepoll/promises';
 import { createSocket } from 'tidepoll/unix-dgram';
 
@@ -31,3 +32,17 @@ export const sender: IO<Uint8Array | undefined> = openRawSocket({ family: 2, typ
 );
 
 createSocket('unix_dgram', (message, { path }) => [message.length, path?.length]).bind('/path');
+
+// @ts-expect-error It shares the pipe of stdout.
+spawn('ls', [], { stderr: 'stdout', group: true }).use(({ stderr }) => stderr.readLine);
+
+export const typed: IO<string | undefined> = openPty({ echo: false }).use(({ master, slave }) =>
+  master.write('a\r').flatMap(() => slave.readLine),
+);
+
+const options: pty.IPtyForkOptions = { cols: 80, env: process.env, encoding: null };
+const shell: pty.IPty = pty.spawn('sh', [], options);
+export const subscription: pty.IDisposable = shell.onExit(
+  ({ exitCode, signal }) => exitCode + (signal ?? 0),
+);
+shell.onData((text) => shell.write(text.toUpperCase()));
