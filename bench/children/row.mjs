@@ -24,10 +24,12 @@ export async function report(progress) {
   const started = process.cpuUsage();
   while (spentSince(started) < WARM_UP) await sleep(100);
   const [before, cpuBefore] = [progress(), process.cpuUsage()];
+  const start = performance.now();
   await sleep(Number(milliseconds));
+  const seconds = (performance.now() - start) / 1000;
   const cpuSeconds = spentSince(cpuBefore) / 1e6;
   const work = progress() - before;
   if (work === 0) throw new Error('no work was done');
-  console.log(JSON.stringify({ work, cpuSeconds }));
+  console.log(JSON.stringify({ work, cpuSeconds, seconds }));
   process.exit();
 }

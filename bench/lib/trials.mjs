@@ -147,9 +147,9 @@ export const wholeRun = (folder) => async (stage) => {
   await installOriginals(folder);
   return async (seconds) => {
     const child = stage.startContestant({ bothCores: true, args: [String(3000 * seconds)] });
-    const { work, cpuSeconds } = await child.result(3 * seconds);
+    const { work, ...rest } = await child.result(3 * seconds);
     await stage.close();
-    return { count: work, total: work, cpuSeconds };
+    return { count: work, total: work, ...rest };
   };
 };
 

@@ -3,7 +3,7 @@
 import { bare, needs, onNode, onSystem } from '../contestants.mjs';
 import { HEADER_ADDON, UV_POLL_ADDON } from '../lib/setup.mjs';
 import { eventfdPingPong, wholeRun } from '../lib/trials.mjs';
-import { perCpuSecond, target, throughput } from './figures.mjs';
+import { cost, perCpuSecond, target, throughput } from './figures.mjs';
 
 export function descriptorRows({ names, defaultSystem: ours }) {
   const epoll = onNode('epoll', 'epoll package', 'servers/epoll-eventfd.mjs');
@@ -29,6 +29,10 @@ export function descriptorRows({ names, defaultSystem: ours }) {
   const serial = beside('bindings-cpp', 1.5);
   const pty = beside('node-pty', 1.2);
   const datagrams = beside('unix-dgram', 1.5);
+  const standIn = beside('node-pty', 1.3);
+  const noWorse = target(ours, 'at most', 1, 'original');
+  const threads = cost('Threads', (sample) => sample.threads, 'threads');
+  const withLoad = cost('With the package, KiB', (sample) => sample.withLoad, 'with the package');
   return [
     {
       name: 'eventfd',
@@ -54,6 +58,27 @@ export function descriptorRows({ names, defaultSystem: ours }) {
     serial('serial-bulk', 'SerialPortStream, bulk', 'serial/bulk.mjs', 'MiB'),
     pty('pty', "A child's output from a pty", 'children/pty-read.mjs', 'MiB'),
     pty('pty-into', 'The same, read into one buffer', 'children/pty-read-into.mjs', 'MiB'),
+    standIn('node-pty', 'tidepoll/node-pty, output', 'children/node-pty-output.mjs', 'MiB'),
+    {
+      ...standIn('node-pty-keys', 'tidepoll/node-pty, a keystroke', 'children/node-pty-keys.mjs'),
+      maxRounds: 3,
+      figures: [cost('Round trip, µs', ({ seconds, count }) => (seconds / count) * 1e6)],
+      targets: [noWorse],
+    },
+    {
+      ...standIn(
+        'node-pty-idle',
+        'tidepoll/node-pty, 200 idle terminals',
+        'children/node-pty-idle.mjs',
+      ),
+      maxRounds: 3,
+      figures: [cost('Resident KiB', ({ kibibytes }) => kibibytes, 'memory'), withLoad, threads],
+      targets: [
+        noWorse,
+        { ...noWorse, figure: withLoad },
+        target(ours, 'at most', 0, undefined, threads),
+      ],
+    },
     datagrams('dgram', 'Unix datagrams, received', 'children/dgram-receive.mjs', 'Datagrams'),
     datagrams('dgram-echo', 'Unix datagrams, echoed', 'children/dgram-echo.mjs', 'Round trips'),
   ];
