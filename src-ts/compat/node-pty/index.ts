@@ -15,16 +15,7 @@ import type {
   IWindowsPtyForkOptions,
 } from './types.js';
 
-export type {
-  IBasePtyForkOptions,
-  IDisposable,
-  IEvent,
-  IOpenPty,
-  IPty,
-  IPtyForkOptions,
-  IPtyOpenOptions,
-  IWindowsPtyForkOptions,
-} from './types.js';
+export type * from './types.js';
 
 /**
  * Starts `file` on a new terminal. The default is `sh`, or `cmd.exe` on Windows, where `args` can

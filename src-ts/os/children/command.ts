@@ -39,7 +39,7 @@ export interface SpawnOptions {
   /** The working directory. The default is this process's. */
   readonly cwd?: string | undefined;
   /** All of the child's variables. The default is `process.env`. The command is looked for in its `PATH`. */
-  readonly env?: Readonly<Record<string, string | number | boolean | undefined>> | undefined;
+  readonly env?: Readonly<Record<string, string | undefined>> | undefined;
   /** Gives the child a controlling terminal in place of pipes, by default of 80 columns and 24 rows. */
   readonly pty?: PtyOptions | undefined;
   /** A pipe, which is the default, this process's own standard input, or the null device. */
