@@ -5,7 +5,16 @@ import { inspect } from 'node:util';
 import test from 'ava';
 import { IO } from 'tidepoll';
 import { spawn } from 'tidepoll/os';
-import { codeOf, isWindows, readAll, readText, scenario, touch, waits } from '../net/support.mjs';
+import {
+  codeOf,
+  isWindows,
+  isWine,
+  readAll,
+  readText,
+  scenario,
+  touch,
+  waits,
+} from '../net/support.mjs';
 import { start, temporaryPath, unixTest } from '../os/support/program.mjs';
 import { errorOf, sleepRuntime } from '../support/effects.mjs';
 import { IDLE, js, killedBy, ROOT, SUCCESS, sh, UNIX, WINDOWS } from './support.mjs';
@@ -245,12 +254,19 @@ scenario(
 );
 
 scenario(
-  'a file that is no program, and too long a command line, have codes of their own',
+  'a file that is no program has a code of its own',
   function* (t) {
     const file = temporaryPath(t, 'text.exe');
     writeFileSync(file, 'no program');
     t.is(yield* codeOf(touch(spawn(file))), 'EFTYPE');
-    t.is(yield* codeOf(touch(js('', {}, ['a'.repeat(40_000)]))), 'ENAMETOOLONG');
   },
   WINDOWS,
+);
+
+scenario(
+  'too long a command line has a code of its own',
+  function* (t) {
+    t.is(yield* codeOf(touch(js('', {}, ['a'.repeat(40_000)]))), 'ENAMETOOLONG');
+  },
+  { skip: WINDOWS.skip || (isWine && 'Wine has no limit') },
 );
