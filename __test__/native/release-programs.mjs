@@ -128,8 +128,11 @@ const programs = {
       const child = new addon.ChildProcess();
       const command = { program: '/bin/sleep', args: ['60'], env: [], routes: [0, 0, 0], terminal };
       const pid = checked(child.spawn(command));
-      watch(child.waitDescriptor());
-      kept.push(child, child.takeStream(1));
+      const output = child.takeStream(1);
+      for (const fd of [child.takeWaitDescriptor(), output.descriptor()]) {
+        checked(selector.arm(checked(selector.register(fd, READ | OWNED)), READ));
+      }
+      kept.push(child, output);
       return pid;
     });
 
