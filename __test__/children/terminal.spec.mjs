@@ -52,6 +52,8 @@ scenario(
     const child = yield* js(script, PTY);
     yield* readUntil(child.terminal, 'ready');
     yield* child.terminal.write('\x03');
+    // On macOS the exit waits until the echo has been read (`proc_exit` in XNU's kern_exit.c).
+    yield* readText(child.terminal);
     t.deepEqual(yield* child.exit, { code: 9, signal: null });
   },
   { skip: isWine && 'Wine takes it for the end of the input, and sends no signal' },
@@ -174,6 +176,7 @@ scenario(
     const variables = (options) =>
       spawn('env', [], options).use((child) => readText(child.terminal));
     t.notRegex(yield* variables(PTY), /^COLUMNS=/m);
+    t.notRegex(yield* variables({ ...PTY, env: process.env }), /^COLUMNS=/m);
     t.is(yield* variables({ ...PTY, env: { LINES: '3' } }), 'LINES=3\r\nTERM=xterm\r\n');
     t.is(yield* variables({ ...PTY, env: { TERM: 'vt100' } }), 'TERM=vt100\r\n');
   },
