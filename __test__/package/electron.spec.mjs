@@ -106,3 +106,18 @@ test("the Electron example's two ends talk to each other", (t) => {
     }));`;
   t.like(node(folder, ['-e', script]), { stdout: 'HIGH WATER\n', stderr: '', status: 0 });
 });
+
+const shellTest = process.platform === 'win32' ? test.skip : test;
+
+for (const [scene, title, expected] of [
+  ['typing', 'passes on keys, sizes and the exit', { code: 3, answered: true }],
+  ['slow', 'waits for a slow page, and loses nothing', { heldBack: true, arrived: 3_000_000 }],
+  ['closing', 'ends a busy shell when the page closes', { afterTheClose: 0 }],
+]) {
+  shellTest(`the Electron example's terminal ${title} (Windows has no sh)`, (t) => {
+    const folder = copyOfPackage(t, { [binary]: bytes });
+    copyFileSync(join(root, 'examples/electron/shell.cjs'), join(folder, 'shell.cjs'));
+    const stdout = `${JSON.stringify(expected)}\n`;
+    t.like(node(folder, ['terminal-page.cjs', scene]), { stdout, stderr: '', status: 0 });
+  });
+}

@@ -5,6 +5,7 @@ const { join } = require('node:path');
 const { app, BrowserWindow, ipcMain, utilityProcess } = require('electron');
 const { runPromise } = require('tidepoll');
 const { ask } = require('./exchange.cjs');
+const { openTerminalWindow } = require('./terminal-window.cjs');
 
 const smoke = process.argv.includes('--smoke');
 
@@ -23,6 +24,8 @@ async function main() {
   if (smoke) {
     console.log(await window.webContents.executeJavaScript("ask('high water')"));
     app.quit();
+  } else {
+    await openTerminalWindow();
   }
 }
 
