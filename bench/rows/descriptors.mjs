@@ -29,7 +29,7 @@ export function descriptorRows({ names, defaultSystem: ours }) {
   const serial = beside('bindings-cpp', 1.5);
   const pty = beside('node-pty', 1.2);
   const datagrams = beside('unix-dgram', 1.5);
-  const standIn = beside('node-pty', 1.3);
+  const standIn = (...row) => ({ ...beside('node-pty', 1.3)(...row), maxRounds: undefined });
   const noWorse = target(ours, 'at most', 1, 'original');
   const threads = cost('Threads', (sample) => sample.threads, 'threads');
   const withLoad = cost('With the package, KiB', (sample) => sample.withLoad, 'with the package');
@@ -41,7 +41,7 @@ export function descriptorRows({ names, defaultSystem: ours }) {
         ...names.map((system) => onSystem(system, 'servers/tidepoll-eventfd.mjs')),
         { ...epoll, ...needs('epoll') },
         { ...poll, name: 'poll', label: 'Poll' },
-        { ...addon('header', 'tidepoll.h', HEADER_ADDON), env: poll.env },
+        { ...addon('header', 'tidepoll.h', HEADER_ADDON), env: poll.env, ours: true },
         addon('uv-poll', 'bare uv_poll_t addon', UV_POLL_ADDON),
       ],
       baseline: 'epoll',
@@ -61,7 +61,6 @@ export function descriptorRows({ names, defaultSystem: ours }) {
     standIn('node-pty', 'tidepoll/node-pty, output', 'children/node-pty-output.mjs', 'MiB'),
     {
       ...standIn('node-pty-keys', 'tidepoll/node-pty, a keystroke', 'children/node-pty-keys.mjs'),
-      maxRounds: 3,
       figures: [cost('Round trip, µs', ({ seconds, count }) => (seconds / count) * 1e6)],
       targets: [noWorse],
     },
@@ -71,7 +70,6 @@ export function descriptorRows({ names, defaultSystem: ours }) {
         'tidepoll/node-pty, 200 idle terminals',
         'children/node-pty-idle.mjs',
       ),
-      maxRounds: 3,
       figures: [cost('Resident KiB', ({ kibibytes }) => kibibytes, 'memory'), withLoad, threads],
       targets: [
         noWorse,
