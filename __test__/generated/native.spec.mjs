@@ -8,7 +8,10 @@ import { check } from './check.mjs';
 const addon = createRequire(import.meta.url)('#addon');
 
 /** These take no argument. `provokePanic` has a test of its own. */
-const WITHOUT_ARGUMENTS = ['constructor', 'hasBundledLibuv', 'hasWaker', 'provokePanic'];
+const WITHOUT_ARGUMENTS = [
+  ...['constructor', 'hasBundledLibuv', 'hasWaker', 'provokePanic', 'allowsZeroCopy'],
+  ...['consoleSize', 'RawMode', 'enter', 'coverSignals', 'leave'],
+];
 
 test('a probe answers for a descriptor, and refuses anything else', (t) => {
   const ends = socketPair();

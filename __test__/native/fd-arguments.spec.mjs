@@ -1,4 +1,4 @@
-import { writeFileSync } from 'node:fs';
+import { closeSync, openSync, writeFileSync } from 'node:fs';
 import test from 'ava';
 import fc from 'fast-check';
 import { close, socketPair } from 'tidepoll/os';
@@ -61,7 +61,9 @@ function resultOf(t, call) {
 const check = (...parts) => fc.assert(fc.property(...parts), { seed: 1, numRuns: 300 });
 
 test('what is not a descriptor is refused', (t) => {
-  const names = fc.constantFrom('fdRead', 'fdWrite', 'fdClose', 'fdDuplicate');
+  const names = fc.constantFrom(
+    ...['fdRead', 'fdWrite', 'fdClose', 'fdDuplicate', 'fdSetNonBlocking', 'probeDisconnected'],
+  );
   check(notADescriptor, names, (fd, name) => {
     t.is(
       resultOf(t, () => addon[name](fd, new Uint8Array(1))),
@@ -145,4 +147,56 @@ test('a method refuses a receiver that is not a stream', (t) => {
   for (const receiver of [undefined, {}, Object.create(new addon.FdStream())]) {
     t.throws(() => read.call(receiver, new Uint8Array(1)));
   }
+});
+
+const unixTest = process.platform === 'win32' ? test.skip : test;
+
+unixTest("a terminal's calls refuse what is not a descriptor (Unix only)", (t) => {
+  const calls = fc.constantFrom(
+    ['ptyName'],
+    ['ptyForeground'],
+    ['ptyResize', [80, 24, 0, 0]],
+    ['ptySetModes', { echo: false }],
+  );
+  check(calls, notADescriptor, ([name, argument], fd) => {
+    t.regex(t.throws(() => addon[name](fd, argument)).code, /^(InvalidArg|NumberExpected)$/);
+  });
+});
+
+unixTest('sendFile sends no more than its range, whatever the range is (Unix only)', (t) => {
+  const path = temporaryPath(t, 'file');
+  writeFileSync(path, Buffer.alloc(16));
+  const file = openSync(path, 'r');
+  const [sink, peer] = socketPair();
+  t.teardown(() => [file, sink, peer].forEach(closeSync));
+  const number = fc.oneof(fc.nat(20), anyValue);
+  check(number, number, notADescriptor, (offset, length, junk) => {
+    const sent = resultOf(t, () => addon.sendFile(sink, file, offset, length));
+    if (sent > 0) {
+      t.true(sent <= Math.min(length, 16 - offset));
+      t.is(addon.fdRead(peer, new Uint8Array(32)), sent);
+    }
+    t.throws(() => addon.sendFile(junk, file, 0, 1));
+    t.throws(() => addon.sendFile(sink, junk, 0, 1));
+  });
+});
+
+test('a SplicePipe survives any calls in any order', (t) => {
+  const ends = socketPair();
+  t.teardown(() => ends.forEach(close));
+  const end = fc.oneof(fc.constantFrom(...ends), notADescriptor);
+  const call = fc.oneof(
+    fc.tuple(fc.constantFrom('open', 'close')),
+    fc.tuple(fc.constantFrom('fill', 'drain'), end),
+    fc.tuple(fc.constant('read'), anyValue),
+  );
+  // The only byte there is. It goes round until a read or a close takes it.
+  addon.fdWrite(ends[0], new Uint8Array(1));
+  check(fc.array(call), (calls) => {
+    const pipe = new addon.SplicePipe();
+    for (const [name, argument] of calls) {
+      t.false(resultOf(t, () => pipe[name](argument) ?? 0) > 1);
+    }
+    pipe.close();
+  });
 });
