@@ -3,7 +3,7 @@
 
 import fc from 'fast-check';
 import { IO } from 'tidepoll';
-import { LOOPBACK, pair, readAll, scoped } from '../net/support.mjs';
+import { isWine, LOOPBACK, pair, readAll, scoped } from '../net/support.mjs';
 import { testOnEachSystem } from '../support/systems.mjs';
 import { everySystem } from './support.mjs';
 
@@ -91,7 +91,9 @@ function* echoes({ sends, steps, rest }, index) {
 }
 
 /** Runs `exchange` on all members of each generated crowd at once. It tells if its bytes came back. */
-async function checkCrowds(t, runtime, crowds, exchange, numRuns) {
+async function checkCrowds(t, runtime, crowds, exchange, runs) {
+  // A run takes some forty times as long under Wine.
+  const numRuns = isWine ? runs / 3 : runs;
   const property = fc.asyncProperty(crowds, (all) =>
     runtime
       .runPromise(IO.parTraverse(all, (each, index) => scoped(() => exchange(each, index))))
