@@ -23,6 +23,12 @@ export function checkChoice(name: string, value: unknown, choices: readonly unkn
   throw invalidArgument(name, `one of ${choices.map(describe).join(', ')}`, value);
 }
 
+/** Throws unless `value` is true or false. */
+export function checkBoolean(name: string, value: unknown): boolean {
+  checkChoice(name, value, [true, false]);
+  return value === true;
+}
+
 /** The largest C `int`, which bounds descriptors, the values of options and the host's timers. */
 export const MAX_INT = 2 ** 31 - 1;
 

@@ -51,6 +51,8 @@ export function undestroy(stream: Duplex): void {
 
 // node:net
 
+const nodeNet = (): typeof import('node:net') => require('node:net');
+
 /** Whether the argument of `listen` is a server or a socket of Node's. */
 export function hasHandle(options: object): boolean {
   return Boolean(Reflect.get(options, '_handle'));
@@ -78,8 +80,7 @@ export function replaceServerHandle(server: Server, get: () => null): void {
 
 /** A `net.Socket` that does not read until it is asked to. The option for that is undocumented. */
 export function idleSocket(options: SocketConstructorOpts): Socket {
-  const net = require('node:net') as typeof import('node:net');
-  return new net.Socket({ ...options, manualStart: true } as SocketConstructorOpts);
+  return new (nodeNet().Socket)({ ...options, manualStart: true } as SocketConstructorOpts);
 }
 
 /** The libuv stream under a `net.Socket`. It goes on counting under a `TLSSocket`. */
@@ -192,8 +193,6 @@ interface HandleAccessors {
   get(this: object): Handle | null | undefined;
   set(this: object, handle: unknown): void;
 }
-
-const nodeNet = (): typeof import('node:net') => require('node:net');
 
 /** Node's own accessors of `_handle`, once a prototype inherits from its `Socket`. */
 let ownHandle: HandleAccessors | undefined;

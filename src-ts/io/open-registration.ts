@@ -58,7 +58,8 @@ export function pollOnce(
   return registerFileDescriptor(fd, interest).use((handle) => pollOn(handle, direction, attempt));
 }
 
-function pollOn(
+/** Hands `attempt` to the poller, in `direction`. */
+export function pollOn(
   handle: FileDescriptorPollHandle,
   direction: Direction,
   attempt: () => Verdict<undefined, void>,

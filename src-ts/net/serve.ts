@@ -1,4 +1,4 @@
-import { checkChoice, checkDuration, checkInteger, checkOptions, MAX_INT } from '../checks.js';
+import { checkBoolean, checkDuration, checkInteger, checkOptions, MAX_INT } from '../checks.js';
 import { Conditions } from '../effect/conditions.js';
 import type { Observer, RunningFiber } from '../effect/fiber.js';
 import { guarded } from '../effect/frames.js';
@@ -42,7 +42,7 @@ export function checkServeValues(options: ServeOptions<never>): void {
   const { maxConnections = Infinity, gracePeriod = 0, closeListener = false, onError } = options;
   if (maxConnections !== Infinity) checkInteger('maxConnections', maxConnections, 1, MAX_INT);
   checkDuration('gracePeriod', gracePeriod);
-  checkChoice('closeListener', closeListener, [true, false]);
+  checkBoolean('closeListener', closeListener);
   checkOnError(onError);
 }
 

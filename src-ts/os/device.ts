@@ -1,5 +1,5 @@
 import { statSync } from 'node:fs';
-import { checkChoice, checkOptions } from '../checks.js';
+import { checkBoolean, checkOptions } from '../checks.js';
 import { inspectAs } from '../effect/inspect.js';
 import { IO } from '../effect/io.js';
 import { Resource } from '../effect/resource.js';
@@ -74,8 +74,8 @@ export function openDevice(path: string, options: DeviceOptions): Resource<Devic
     checkPath(path);
     checkOptions(options, ['reads', 'writes', 'serial']);
     const { reads = false, writes = false, serial } = options;
-    checkChoice('reads', reads, [true, false]);
-    checkChoice('writes', writes, [true, false]);
+    checkBoolean('reads', reads);
+    checkBoolean('writes', writes);
     if (!reads && !writes) throw invalidArgument('reads or writes', 'true', false);
     const settings = serial === undefined ? undefined : lineSettings(serial, 'serial');
 

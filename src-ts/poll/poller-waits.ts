@@ -12,6 +12,7 @@ import {
   notRegistered,
   requirePoller,
 } from '../io/file-descriptor-poller.js';
+import { pollOn } from '../io/open-registration.js';
 import { Outlook, type Probe } from '../io/probe.js';
 import { PRIORITIZED, READABLE, WRITABLE } from './events.js';
 import { WAITS, type Wait, type WaitListener, type Waits } from './waits.js';
@@ -104,6 +105,6 @@ export class PollerWaits implements Waits, Observer {
     const direction = wait === READABLE ? 'read' : 'write';
     const attempt = (): Verdict<undefined, void> =>
       this.closed || this.probe.outlook(this.fd, direction) === Outlook.Blocked ? BLOCKED : DONE;
-    return handle[wait === READABLE ? 'pollReadRec' : 'pollWriteRec'](undefined, attempt);
+    return pollOn(handle, direction, attempt);
   }
 }

@@ -1,4 +1,4 @@
-import { checkChoice, checkOptions } from '../checks.js';
+import { checkBoolean, checkOptions } from '../checks.js';
 import { checkCallOptions } from '../effect/abort.js';
 import { IO } from '../effect/io.js';
 import type { RunOptions } from '../effect/promise.js';
@@ -95,7 +95,7 @@ export class ByteStream extends Handle implements AsyncIterable<Buffer> {
     let call = options;
     if (options?.lend !== undefined) {
       const { lend, ...rest } = options;
-      checkChoice('lend', lend, [true, false]);
+      checkBoolean('lend', lend);
       call = Object.keys(rest).length > 0 ? rest : undefined;
       // One operation serves the whole loop, since its next run is what takes a chunk back.
       let lender: LendChunk | undefined;

@@ -60,7 +60,7 @@ const NO_POLL_METRICS: PollMetrics = {
   spuriousWakeups: 0,
 };
 
-const HANDLE = Symbol('lineage');
+const HANDLE = Symbol('runtime handle');
 
 /** @internal The way to a runtime's scheduler from outside a fiber. It throws after the shutdown. */
 export function handleOf(runtime: Runtime): RuntimeHandle {

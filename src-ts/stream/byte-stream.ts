@@ -1,4 +1,4 @@
-import { checkChoice, checkOptions } from '../checks.js';
+import { checkBoolean, checkOptions } from '../checks.js';
 import { forEachUntil } from '../effect/frames.js';
 import { inspectAs } from '../effect/inspect.js';
 import { IO, needFunction } from '../effect/io.js';
@@ -80,7 +80,7 @@ export class ByteStream {
     if (options === undefined) return forEachChunk(this.readChunk, f);
     return IO.defer(() => {
       checkOptions(options, ['lend']);
-      checkChoice('lend', options.lend ?? false, [true, false]);
+      checkBoolean('lend', options.lend ?? false);
       const next = options.lend
         ? this.registration.reads.perform(new LendChunk(this))
         : this.readChunk;

@@ -4,9 +4,9 @@ import { checkDescriptor, checkInteger, checkOptions } from '../checks.js';
 import { invalidArgument, systemError, tidepollError } from '../errors.js';
 import { NATIVE_WOULD_BLOCK, native } from '../native.js';
 import type { SendFileOptions } from './byte-stream.js';
-import type { Transport } from './transport.js';
+import { noted, type Transport } from './transport.js';
 import { Write } from './writes.js';
-import { isRefusal, noted, rawDescriptorOf } from './zero-copy.js';
+import { isRefusal, rawDescriptorOf } from './zero-copy.js';
 
 /** The most that one `sendfile` is asked for, which bounds how long a slow disk holds the thread. */
 const MAX_SEND = 1024 * 1024;

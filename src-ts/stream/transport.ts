@@ -41,3 +41,8 @@ export interface Transport {
   /** Ends the stream for the peer, and gives 0. */
   shutdown(): number;
 }
+
+/** Returns `status`, of which the transport has taken note: the kernel reports a reset only once. */
+export function noted(transport: Transport, status: number): number {
+  return transport.noting?.(status) ?? status;
+}

@@ -2,7 +2,7 @@
 import { bytesVanished, checkInteger, toBytes } from '../checks.js';
 import { invalidArgument } from '../errors.js';
 import { AGAIN, Operation, type Reply, type Unfinished, waitOrFail } from '../io/operation.js';
-import type { Transport } from './transport.js';
+import { noted, type Transport } from './transport.js';
 
 /** The most buffers that one vectored write takes (`IOV_MAX`). */
 const MAX_BUFFERS = 1024;
@@ -48,7 +48,7 @@ export abstract class Write extends Operation<void> implements Reply {
 
   remainder(status: number, rest: Uint8Array): Write {
     const { transport } = this;
-    if (status < 0) waitOrFail(transport.noting?.(status) ?? status, 'write', transport.name);
+    if (status < 0) waitOrFail(noted(transport, status), 'write', transport.name);
     return new WriteBytes(transport, rest, rest.length);
   }
 

@@ -1,4 +1,4 @@
-/** What `splice` and `sendfile`, which go around a transport, have to ask it and tell it. */
+/** What `splice` and `sendfile`, which go around a transport, have to ask it. */
 import { getSystemErrorName } from 'node:util';
 import type { Direction } from '../io/attempts.js';
 import { NATIVE_WOULD_BLOCK } from '../native.js';
@@ -12,9 +12,4 @@ export function rawDescriptorOf(transport: Transport, direction: Direction): num
 /** Whether `status` says that the call cannot be made here, so that reads and writes have to do. */
 export function isRefusal(status: number): boolean {
   return status < 0 && status !== NATIVE_WOULD_BLOCK && getSystemErrorName(status) === 'ENOTSUP';
-}
-
-/** Returns `status`, of which the transport has taken note: the kernel reports a reset only once. */
-export function noted(transport: Transport, status: number): number {
-  return transport.noting?.(status) ?? status;
 }

@@ -1,6 +1,6 @@
 import { constants, isAscii } from 'node:buffer';
 import { ownedCopy } from '../bytes.js';
-import { checkChoice, checkInteger, checkOptions } from '../checks.js';
+import { checkBoolean, checkInteger, checkOptions } from '../checks.js';
 import { type CodedError, invalidArgument, tidepollError } from '../errors.js';
 import { type Encoding, encodingNamed, looksLikeUtf16, MARKS, UTF_8 } from './encoding.js';
 
@@ -79,7 +79,7 @@ export class LineSplitter {
       encoding = UTF_8.name,
       splitOnCr = false,
     } = options;
-    if (splitOnCr !== this.splitOnCr) checkChoice('splitOnCr', splitOnCr, [true, false]);
+    if (splitOnCr !== this.splitOnCr) checkBoolean('splitOnCr', splitOnCr);
     checkInteger('maxLineBytes', maxLineBytes, 1, constants.MAX_STRING_LENGTH);
     if (typeof encoding !== 'string') throw invalidArgument('encoding', 'a string', encoding);
     if (encoding !== this.unmarked.name) {

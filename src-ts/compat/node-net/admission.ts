@@ -58,6 +58,15 @@ export function isFull({ connections, server }: Host): boolean {
   return connections >= (server.maxConnections ?? Infinity);
 }
 
+/** Gives a new connection the TCP options of its server. */
+export function applyOptions(
+  server: ServerSettings,
+  stream: { setNoDelay(): unknown; setKeepAlive(enable: boolean, milliseconds: number): unknown },
+): void {
+  if (server.noDelay) stream.setNoDelay();
+  if (server.keepAlive) stream.setKeepAlive(true, server.keepAliveInitialDelay * 1000);
+}
+
 function streamOf(host: Host, socket: Socket<Address>, noDelay?: boolean): SocketMethods {
   const { server } = host;
   const { allowHalfOpen, highWaterMark } = server;
@@ -65,8 +74,7 @@ function streamOf(host: Host, socket: Socket<Address>, noDelay?: boolean): Socke
   stream.server = server;
   stream[ADAPTER].home = host;
   stream[ADAPTER].adopt(socket, socket, noDelay);
-  if (server.noDelay) stream.setNoDelay();
-  if (server.keepAlive) stream.setKeepAlive(true, server.keepAliveInitialDelay * 1000);
+  applyOptions(server, stream);
   // The listener may give the connection to a child, with all its bytes. So, as in Node.js, the first
   // read waits for the next poll. An HTTP server reads its request in any case.
   if (!('requestTimeout' in server) && canHandOver(socket))

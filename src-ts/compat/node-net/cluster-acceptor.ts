@@ -2,7 +2,7 @@ import * as net from 'node:net';
 import { native } from '../../native.js';
 import { NODE_TAKES_DESCRIPTORS } from '../../net/handover.js';
 import { descriptorOf } from '../../node-internals.js';
-import { admit, type Host, isFull } from './admission.js';
+import { admit, applyOptions, type Host, isFull } from './admission.js';
 import { socketOn } from './core.js';
 
 /**
@@ -65,8 +65,7 @@ export class ClusterAcceptor {
     const { server } = host;
     host.connections++;
     socket.once('close', () => host.left());
-    if (server.noDelay) socket.setNoDelay();
-    if (server.keepAlive) socket.setKeepAlive(true, server.keepAliveInitialDelay * 1000);
+    applyOptions(server, socket);
     if (!server.pauseOnConnect) Object.assign(socket, { readableFlowing: null }).read(0);
     server.emit('connection', Object.assign(socket, { server }));
   }

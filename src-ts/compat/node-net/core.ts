@@ -79,7 +79,7 @@ export function openDescriptor(fd: number): [OpenStream, Socket<Address> | undef
   } catch (cause) {
     if (isPipe(fd)) {
       return [
-        openOnDescriptor(runtimeHandle(), fd, { reads: true, writes: true }, fd > 2),
+        openOnDescriptor(runtimeHandle(), fd, { reads: true, writes: true }, true),
         undefined,
       ];
     }

@@ -2,7 +2,7 @@
 
 import type { Duplex } from 'node:stream';
 import { connect, createSecureContext, createServer, type Server, type TLSSocket } from 'node:tls';
-import { checkChoice, checkInteger, MAX_INT } from '../../checks.js';
+import { checkBoolean, checkInteger, MAX_INT } from '../../checks.js';
 import { invalidArgument, tidepollError } from '../../errors.js';
 import { setServerContext } from '../../node-internals.js';
 import { Family, familyOfHost } from '../address.js';
@@ -68,7 +68,7 @@ export function serverSide(options: TlsServerOptions): Side {
     throw invalidArgument('key', "the certificate's private key", undefined);
   }
   // Node takes anything but `true` for no, and would let every client in.
-  checkChoice('requestCert', options.requestCert ?? false, [true, false]);
+  checkBoolean('requestCert', options.requestCert ?? false);
   const settings = {
     ...options,
     ...failingOnThrow(options, ['SNICallback', 'ALPNCallback', 'pskCallback']),

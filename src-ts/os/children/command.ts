@@ -1,6 +1,7 @@
 /** What `spawn` takes, checked and put as the addon wants it. */
 import { constants } from 'node:os';
 import {
+  checkBoolean,
   checkChoice,
   checkDuration,
   checkInteger,
@@ -158,12 +159,6 @@ export function checkSize({ columns, rows, pixelWidth, pixelHeight }: Partial<Pt
 /** @internal A size as the addon takes it. */
 export function sidesOf({ columns, rows, pixelWidth = 0, pixelHeight = 0 }: PtySize): number[] {
   return [columns, rows, pixelWidth, pixelHeight];
-}
-
-/** @internal */
-export function checkBoolean(name: string, value: boolean): boolean {
-  checkChoice(name, value, [true, false]);
-  return value;
 }
 
 /** @internal */

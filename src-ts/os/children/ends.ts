@@ -55,6 +55,11 @@ export class Ends implements Transport {
     }
   }
 
+  /** Whether it was closed, by its user or by its runtime's shutdown. */
+  get isGone(): boolean {
+    return this.closed || this.registration.closedByShutdown;
+  }
+
   /** On Unix, the descriptor. */
   get fd(): number {
     return ((this.output ?? this.input) as FdTransport).native.descriptor();
@@ -67,8 +72,7 @@ export class Ends implements Transport {
 
   rawDescriptor(direction: Direction): number {
     const end = direction === 'read' ? this.output : this.input;
-    const isGone = this.closed || this.registration.closedByShutdown;
-    return isGone || end === undefined ? -1 : end.rawDescriptor(direction);
+    return this.isGone || end === undefined ? -1 : end.rawDescriptor(direction);
   }
 
   read(buffer: Uint8Array): number {
@@ -121,9 +125,9 @@ export class Ends implements Transport {
     return this.releasing;
   }
 
-  /** Throws if it was closed, by its user or by its runtime's shutdown. */
+  /** Throws if it is gone. */
   checkOpen(): void {
-    if (!this.closed && !this.registration.closedByShutdown) return;
+    if (!this.isGone) return;
     throw tidepollError('CLOSED', `${this.name} was closed`);
   }
 

@@ -1,15 +1,9 @@
+import { checkBoolean } from '../../checks.js';
 import { inspectAs } from '../../effect/inspect.js';
 import { IO } from '../../effect/io.js';
 import { systemError } from '../../errors.js';
 import { type Pseudoconsole, unixAddon } from './addon.js';
-import {
-  checkBoolean,
-  checkSize,
-  type NativeModes,
-  needUnix,
-  type PtySize,
-  sidesOf,
-} from './command.js';
+import { checkSize, type NativeModes, needUnix, type PtySize, sidesOf } from './command.js';
 import type { Ends } from './ends.js';
 import { ChildStream } from './streams.js';
 
@@ -46,8 +40,8 @@ export class Terminal extends ChildStream {
 
   /** Unix: the master's descriptor, until the terminal is closed. Do not close it yourself. */
   get fd(): number | undefined {
-    const isGone = this.closed || this.registration.closedByShutdown;
-    return isGone || this.pseudoconsole !== undefined ? undefined : this.transport.fd;
+    const { transport } = this;
+    return transport.isGone || this.pseudoconsole !== undefined ? undefined : transport.fd;
   }
 
   /** The size that it was last given here. */

@@ -1,4 +1,4 @@
-import { checkChoice, checkOptions } from '../../checks.js';
+import { checkBoolean, checkOptions } from '../../checks.js';
 import { IO } from '../../effect/io.js';
 import { Resource } from '../../effect/resource.js';
 import { Semaphore } from '../../effect/semaphore.js';
@@ -26,7 +26,7 @@ export interface SerialPortOptions extends SerialOptions {
 export function openWithOptions(path: string, options: SerialPortOptions): Resource<SerialPort> {
   checkOptions(options, [...SERIAL_OPTIONS, 'lock', 'dtr', 'rts']);
   const { lock = true, dtr, rts, ...serial } = options;
-  checkChoice('options.lock', lock, [true, false]);
+  checkBoolean('options.lock', lock);
   checkOutputs({ dtr, rts }, 'options');
   const settings = lineSettings(serial, 'options');
   if (settings.rtsCts && rts !== undefined) {

@@ -1,4 +1,10 @@
-import { checkChoice, checkDuration, checkObject, checkOptions } from '../../checks.js';
+import {
+  checkBoolean,
+  checkChoice,
+  checkDuration,
+  checkObject,
+  checkOptions,
+} from '../../checks.js';
 import { inspectAs } from '../../effect/inspect.js';
 import { IO } from '../../effect/io.js';
 import type { Semaphore } from '../../effect/semaphore.js';
@@ -147,7 +153,7 @@ export class SerialPort extends DeviceStream {
       const { from } = options;
       if (from === undefined) return this.control.changedStatus(() => false);
       checkObject('options.from', from);
-      for (const line of INPUTS) checkChoice(`options.from.${line}`, from[line], [true, false]);
+      for (const line of INPUTS) checkBoolean(`options.from.${line}`, from[line]);
       return this.control.changedStatus((now) => INPUTS.some((line) => now[line] !== from[line]));
     }).map(inputsOf);
   }

@@ -1,4 +1,4 @@
-import { checkChoice, checkInteger, checkOptions, MAX_INT } from '../../checks.js';
+import { checkBoolean, checkChoice, checkInteger, checkOptions, MAX_INT } from '../../checks.js';
 import type { Addon } from '../../native.js';
 
 /** The line settings of a serial port. */
@@ -43,8 +43,8 @@ export function lineSettings(options: SerialOptions, name: string): LineSettings
   checkChoice(`${name}.dataBits`, dataBits, [5, 6, 7, 8]);
   checkChoice(`${name}.parity`, parity, ['none', 'odd', 'even']);
   checkChoice(`${name}.stopBits`, stopBits, [1, 2]);
-  checkChoice(`${name}.rtsCts`, rtsCts, [true, false]);
-  checkChoice(`${name}.xonXoff`, xonXoff, [true, false]);
+  checkBoolean(`${name}.rtsCts`, rtsCts);
+  checkBoolean(`${name}.xonXoff`, xonXoff);
   return {
     baudRate,
     dataBits,

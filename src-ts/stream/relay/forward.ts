@@ -8,13 +8,15 @@
  *
  * The attempts themselves note what is in transit, since a cancel may drop an operation's result.
  */
+
 import { forEachUntil } from '../../effect/frames.js';
 import type { IO } from '../../effect/io.js';
 import { Operation, operationOf, type Unfinished, waitOrFail } from '../../io/operation.js';
 import { NATIVE_WOULD_BLOCK } from '../../native.js';
 import type { ByteStream } from '../byte-stream.js';
 import { LendChunk } from '../reads.js';
-import { isRefusal, noted, rawDescriptorOf } from '../zero-copy.js';
+import { noted } from '../transport.js';
+import { isRefusal, rawDescriptorOf } from '../zero-copy.js';
 import { closeSparePipes, returnPipe, type SplicePipe, takePipe } from './pipes.js';
 import { WriteChunk } from './write-chunk.js';
 

@@ -1,6 +1,10 @@
 /** The pipes that the relays of a thread share. A relay has one only while bytes are in it. */
 import { type Addon, native } from '../../native.js';
-import { clearHostTimeout, type HostTimer, setHostTimeout } from '../../runtime/host-timers.js';
+import {
+  clearHostTimeout,
+  type HostTimer,
+  setBackgroundTimeout,
+} from '../../runtime/host-timers.js';
 
 export type SplicePipe = InstanceType<Addon['SplicePipe']>;
 
@@ -28,9 +32,7 @@ export function takePipe(): SplicePipe | undefined {
 export function returnPipe(pipe: SplicePipe): void {
   inUse--;
   spares.push(pipe);
-  if (timer !== undefined) return;
-  timer = setHostTimeout(closeSparePipes, SPARE_TIME);
-  timer.unref();
+  timer ??= setBackgroundTimeout(closeSparePipes, SPARE_TIME);
 }
 
 export function closeSparePipes(): void {

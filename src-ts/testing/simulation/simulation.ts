@@ -1,4 +1,10 @@
-import { checkBytes, checkChoice, checkOptions, checkReadBuffer } from '../../checks.js';
+import {
+  checkBoolean,
+  checkBytes,
+  checkChoice,
+  checkOptions,
+  checkReadBuffer,
+} from '../../checks.js';
 import { invalidArgument, tidepollError } from '../../errors.js';
 import { Outlook, Probe } from '../../io/probe.js';
 import type { Registry } from '../../io/registry.js';
@@ -101,7 +107,7 @@ export class Simulation {
   /** Changes the readiness of a {@link descriptor}. Only a change to ready is an edge. */
   setReady(fd: number, direction: 'read' | 'write', ready: boolean): void {
     checkChoice('direction', direction, WAYS);
-    checkChoice('ready', ready, [true, false]);
+    checkBoolean('ready', ready);
     const file = this.world.files.get(fd, 'setReady');
     if (!(file instanceof ScriptedFile)) throw invalidArgument('fd', 'from descriptor()', fd);
     file.setReady(direction, ready);
